@@ -1,0 +1,87 @@
+"""Python values to exact SymPy expressions."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from decimal import Decimal
+from fractions import Fraction
+
+import sympy
+from sympy import Expr
+
+from symq import symbols
+from symq.errors import ModelError
+
+_TYPED_DIGITS = 15
+_SMALL_DENOMINATOR = 10_000
+
+
+def fraction(value: float) -> Fraction:
+    """A float as it was typed: 0.1 is 1/10, and the float that 1/3 gives is 1/3."""
+    decimal = Decimal(repr(float(value)))
+    if len(decimal.as_tuple().digits) > _TYPED_DIGITS:
+        small = Fraction(decimal).limit_denominator(_SMALL_DENOMINATOR)
+        if float(small) == value:
+            return small
+    return Fraction(decimal)
+
+
+def exact(value: object, label: str, variables: tuple[sympy.Symbol, ...] = ()) -> Expr:
+    """Convert a number, text or SymPy expression. `label` names the value in errors."""
+    if isinstance(value, str):
+        from symq.algebra.reading import read_expression
+
+        result = read_expression(value, variables)
+    elif isinstance(value, Expr):
+        result = _adopted(value, variables)
+    elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        result = _number(value)
+    else:
+        raise ModelError(f"{label} must be a number, a symbol or text such as '1/3', not {_brief(value)}.")
+    if result.has(sympy.nan, sympy.zoo) or (result.is_number and not result.is_extended_real):
+        raise ModelError(f"{label} must be a real number, not {_brief(value)}.")
+    return result
+
+
+def exact_list(values: object, label: str) -> tuple[Expr, ...]:
+    """Convert each item of a list, tuple or array."""
+    items = as_list(values, label)
+    return tuple(exact(item, f"{label}[{index}]") for index, item in enumerate(items))
+
+
+def as_list(values: object, label: str) -> list[object]:
+    if isinstance(values, str | bytes | dict):
+        raise ModelError(f"{label} must be a list, not {_brief(values)}.")
+    try:
+        return list(values)  # type: ignore[call-overload]
+    except TypeError:
+        raise ModelError(f"{label} must be a list, not {_brief(values)}.") from None
+
+
+def _number(value: numbers.Real | Decimal) -> Expr:
+    if isinstance(value, numbers.Rational):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if not math.isfinite(value):
+        return sympy.sympify(float(value))
+    # str() gives the digits typed for a Decimal and for NumPy's narrow floats too.
+    ratio = Fraction(value) if isinstance(value, Decimal) else fraction(float(str(value)))
+    return sympy.Rational(ratio.numerator, ratio.denominator)
+
+
+def _adopted(expr: Expr, variables: tuple[sympy.Symbol, ...]) -> Expr:
+    """Replace a user's floats by fractions, and their symbols by symq's of the same name."""
+    if expr.is_Rational:
+        return expr
+    named = {variable.name: variable for variable in variables}
+    sequences = {element.base.label for element in expr.atoms(sympy.Indexed)}
+    changes = {value: _number(float(value)) for value in expr.atoms(sympy.Float)}  # type: ignore[arg-type]
+    for symbol in expr.free_symbols - sequences:
+        if isinstance(symbol, sympy.Symbol):
+            changes[symbol] = named.get(symbol.name) or symbols.parameter(symbol.name)
+    return expr.xreplace(changes)
+
+
+def _brief(value: object) -> str:
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 40 else text[:39] + "…"

@@ -1,0 +1,57 @@
+"""Probability laws: each has its moments, its transform and a sampler."""
+
+from symq.laws.base import BatchLaw, Law, Phases, Piece, TimeLaw
+from symq.laws.batches import Discrete, Geometric
+from symq.laws.coercion import batch_law, time_law
+from symq.laws.general import GeneralBatch, GeneralTime, IndexedHyperExponential
+from symq.laws.phase_type import Coxian, Erlang, Exponential, Gamma, HyperExponential, PhaseType
+from symq.laws.times import Deterministic, Empirical, LogNormal, Mixture, Pareto, Uniform
+
+#: The laws that may be written as text, by the name they are written with.
+NAMED = {
+    law.__name__: law
+    for law in (
+        Coxian,
+        Deterministic,
+        Discrete,
+        Empirical,
+        Erlang,
+        Exponential,
+        Gamma,
+        Geometric,
+        HyperExponential,
+        LogNormal,
+        Mixture,
+        Pareto,
+        PhaseType,
+        Uniform,
+    )
+}
+
+__all__ = [
+    "NAMED",
+    "BatchLaw",
+    "Coxian",
+    "Deterministic",
+    "Discrete",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "GeneralBatch",
+    "GeneralTime",
+    "Geometric",
+    "HyperExponential",
+    "IndexedHyperExponential",
+    "Law",
+    "LogNormal",
+    "Mixture",
+    "Pareto",
+    "PhaseType",
+    "Phases",
+    "Piece",
+    "TimeLaw",
+    "Uniform",
+    "batch_law",
+    "time_law",
+]

@@ -1,0 +1,85 @@
+"""Laws of batch sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy import Expr
+from sympy.functions.combinatorial.numbers import stirling
+
+from symq.algebra.constraints import Constraint, Domain
+from symq.errors import ModelError
+from symq.laws.base import BatchLaw, floats
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class Geometric(BatchLaw):
+    """Sizes 1, 2, 3, …, each less likely than the one before by a fixed ratio."""
+
+    def __init__(self, mean: object) -> None:
+        self._mean = self._take("mean", mean)
+        message = "mean of Geometric must be 1 or more, because its sizes start at 1."
+        self._require(Constraint("mean", self._mean - 1, Domain.NONNEGATIVE, message))
+        super().__init__(mean=self._mean)
+
+    def factorial_moment(self, order: int) -> Expr:
+        return sympy.factorial(order) * self._mean * (self._mean - 1) ** (order - 1) if order else sympy.S.One
+
+    def moment(self, order: int) -> Expr:
+        return sympy.Add(*(stirling(order, r) * self.factorial_moment(r) for r in range(order + 1)))
+
+    def pgf(self, z: Expr) -> Expr:
+        return z / (self._mean - (self._mean - 1) * z)
+
+    def pmf(self, size: Expr) -> Expr:
+        return (1 - 1 / self._mean) ** (size - 1) / self._mean
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.geometric(float(1 / self._mean), size)
+
+
+class Discrete(BatchLaw):
+    """A table of sizes and their probabilities, such as {1: 0.5, 4: 0.5}."""
+
+    def __init__(self, table: Mapping[object, object]) -> None:
+        if not isinstance(table, Mapping):
+            raise ModelError("Discrete takes a table of sizes and probabilities, such as {1: 0.5, 4: 0.5}.")
+        sizes = [self._take_size(size) for size in table]
+        probs = self._take_probabilities("probabilities", list(table.values()))
+        self.table: dict[Expr, Expr] = {}
+        for size, p in zip(sizes, probs, strict=True):
+            if p != 0:
+                self.table[size] = self.table.get(size, 0) + p
+        self.smallest = min(size if size.is_number else sympy.S.One for size in self.table)
+        self.largest = sympy.Max(*self.table)
+        super().__init__(table=self.table)
+
+    def _take_size(self, size: object) -> Expr:
+        return sympy.S.Zero if size == 0 else self._take("each size", size, Domain.COUNT)
+
+    def subs(self, values: Mapping[sympy.Symbol, Expr]) -> Discrete:
+        # Two sizes may become one, and their probabilities must then add.
+        merged: dict[object, object] = {}
+        for size, p in self.table.items():
+            key = size.xreplace(values)
+            merged[key] = merged.get(key, 0) + p.xreplace(values)
+        return Discrete(merged)
+
+    def moment(self, order: int) -> Expr:
+        return sympy.Add(*(p * size**order for size, p in self.table.items()))
+
+    def pgf(self, z: Expr) -> Expr:
+        return sympy.Add(*(p * z**size for size, p in self.table.items()))
+
+    def pmf(self, size: Expr) -> Expr:
+        return sympy.Add(*(p * sympy.KroneckerDelta(size, known) for known, p in self.table.items()))
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.choice([int(known) for known in self.table], size, p=floats(list(self.table.values())))
+
+    def __repr__(self) -> str:
+        return super().__repr__().replace("table=", "", 1)

@@ -1,0 +1,124 @@
+"""Laws that are left general: known by a name and their moments, or by indexed sums."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.constraints import Constraint, Domain
+from symq.errors import NotDerivable
+from symq.laws.base import BatchLaw, Law, Piece, TimeLaw
+from symq.symbols import i, keyword, parameter, x
+
+HIGHEST_MOMENT = 21
+
+
+class KnownByMoments(Law):
+    """A law with a mean, a squared coefficient of variation, and raw moments from the third on."""
+
+    concrete = False
+
+    def __init__(self, name: str, mean: object, scv: object, higher: object, **more: Any) -> None:
+        self.name = name
+        self._mean = self._take("mean", mean)
+        self._scv = self._take("scv", scv, Domain.NONNEGATIVE)
+        self._higher = self._take_each("higher moments", higher)
+        self._require(*(self._log_convex(order) for order in range(3, len(self._higher) + 3)))
+        super().__init__(name=name, mean=self._mean, scv=self._scv, higher=self._higher, **more)
+
+    def _log_convex(self, order: int) -> Constraint:
+        """The Cauchy–Schwarz bound on three moments in a row, with room for rounding in floats."""
+        low, middle, high = (self.moment(order - back) for back in (2, 1, 0))
+        name = keyword(high) if high.is_Symbol else f"moment {order}"
+        message = (
+            f"No law has these moments: {name} is too small. It is the raw moment E[X^{order}], "
+            f"which is at least E[X^{order - 1}]²/E[X^{order - 2}]."
+        )
+        slack = 1 + sympy.Rational(1, 10**9)
+        return Constraint(name, slack * low * high - middle**2, Domain.NONNEGATIVE, message)
+
+    def subs(self, values: Any) -> Any:
+        # The constraints name the symbols, which the rebuilt law no longer knows.
+        for constraint in self.constraints:
+            constraint.subs(values).check()
+        return super().subs(values)
+
+    @property
+    def scv(self) -> Expr:
+        return self._scv
+
+    def moment(self, order: int) -> Expr:
+        if order > HIGHEST_MOMENT:
+            raise NotDerivable(f"A general law has moments up to order {HIGHEST_MOMENT}. Give a law instead.")
+        return (sympy.S.One, self._mean, self._mean**2 * (1 + self._scv), *self._higher)[order]
+
+    def __repr__(self) -> str:
+        return f"a general law (mean {self._mean}, scv {self._scv})"
+
+
+def _higher_moments(prefix: str) -> list[sympy.Symbol]:
+    return [parameter(f"{prefix}m{order}") for order in range(3, HIGHEST_MOMENT + 1)]
+
+
+class GeneralTime(KnownByMoments, TimeLaw):
+    """Any duration. Its transform is the unknown function `name`*."""
+
+    @classmethod
+    def named(cls, name: str, mean: Expr, prefix: str = "") -> GeneralTime:
+        return cls(name, mean, parameter(f"{prefix}scv"), _higher_moments(prefix))
+
+    def lst(self, s: Expr) -> Expr:
+        return sympy.Function(f"{self.name}^*")(s)
+
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece(sympy.Function(self.name.lower())(x), sympy.S.Zero, sympy.oo),)
+
+
+class GeneralBatch(KnownByMoments, BatchLaw):
+    """Any size from `smallest` on. A law named g has probabilities g[j] and generating function G."""
+
+    def __init__(self, name: str, mean: object, scv: object, higher: object, smallest: int = 1) -> None:
+        super().__init__(name, mean, scv, higher, smallest=smallest)
+        self.smallest = sympy.Integer(smallest)
+        message = f"{name}_mean must be {smallest} or more, because the sizes start at {smallest}."
+        self._require(Constraint(f"{name}_mean", self._mean - smallest, Domain.NONNEGATIVE, message))
+
+    @classmethod
+    def named(cls, name: str, smallest: int = 1) -> GeneralBatch:
+        mean, scv = parameter(f"{name}_mean"), parameter(f"{name}_scv")
+        return cls(name, mean, scv, _higher_moments(f"{name}_"), smallest)
+
+    def pgf(self, z: Expr) -> Expr:
+        return sympy.Function(self.name[0].upper() + self.name[1:])(z)
+
+    def pmf(self, size: Expr) -> Expr:
+        return sympy.IndexedBase(self.name)[size]
+
+
+class IndexedHyperExponential(TimeLaw):
+    """A hyperexponential law with a symbolic number of branches: probabilities p[i] and rates mu[i]."""
+
+    concrete = False
+    prob = sympy.IndexedBase("p")[i]
+    rate = sympy.IndexedBase("mu")[i]
+
+    def __init__(self, branches: object) -> None:
+        self.branches = self._take("branches", branches, Domain.COUNT)
+        super().__init__(branches=self.branches)
+
+    def _over_branches(self, term: Expr) -> Expr:
+        return sympy.Sum(self.prob * term, (i, 1, self.branches))
+
+    def moment(self, order: int) -> Expr:
+        return sympy.factorial(order) * self._over_branches(self.rate**-order) if order else sympy.S.One
+
+    def lst(self, s: Expr) -> Expr:
+        return self._over_branches(self.rate / (self.rate + s))
+
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece(self._over_branches(self.rate * sympy.exp(-self.rate * x)), sympy.S.Zero, sympy.oo),)
+
+    def __repr__(self) -> str:
+        return f"a hyperexponential law with {self.branches} branches"

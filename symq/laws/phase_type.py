@@ -1,0 +1,214 @@
+"""Laws made of exponential phases."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.constraints import Constraint, Domain
+from symq.algebra.exact import as_list, exact
+from symq.errors import ModelError
+from symq.laws.base import Phases, Piece, TimeLaw, floats
+from symq.symbols import s as laplace
+from symq.symbols import x
+
+if TYPE_CHECKING:
+    import numpy as np
+
+_MOST_STAGES = 1000
+
+
+class Gamma(TimeLaw):
+    """The gamma law with a given shape and mean. Its squared coefficient of variation is 1/shape."""
+
+    def __init__(self, shape: object, mean: object) -> None:
+        self.shape = self._take("shape", shape)
+        super().__init__(shape=self.shape, mean=self._take_mean(mean))
+
+    def _take_mean(self, mean: object) -> Expr:
+        value = self._take("mean", mean)
+        self.rate = self.shape / value
+        return value
+
+    def moment(self, order: int) -> Expr:
+        return sympy.Mul(*(self.shape + r for r in range(order))) / self.rate**order
+
+    def lst(self, s: Expr) -> Expr:
+        return (self.rate / (self.rate + s)) ** self.shape
+
+    def pieces(self) -> tuple[Piece, ...]:
+        density = self.rate**self.shape * x ** (self.shape - 1) * sympy.exp(-self.rate * x)
+        return (Piece(density / sympy.gamma(self.shape), sympy.S.Zero, sympy.oo),)
+
+    def phases(self) -> Phases | None:
+        if not self.shape.is_Integer or self.shape > _MOST_STAGES:
+            return None
+        return _in_series([self.rate] * int(self.shape), [sympy.S.One] * int(self.shape - 1))
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.gamma(float(self.shape), float(1 / self.rate), size)
+
+
+class Erlang(Gamma):
+    """The sum of k exponential stages with one rate, k/mean."""
+
+    def __init__(self, k: object, mean: object) -> None:
+        self.k = self.shape = self._take("k", k, Domain.COUNT)
+        TimeLaw.__init__(self, k=self.k, mean=self._take_mean(mean))
+
+
+class Exponential(Gamma):
+    """The memoryless law. Give its rate or its mean."""
+
+    def __init__(self, rate: object = None, mean: object = None) -> None:
+        if (rate is None) == (mean is None):
+            raise ModelError("Exponential takes one of rate= and mean=, as in Exponential(mean=2).")
+        self.shape = sympy.S.One
+        self.rate = self._take("rate", rate) if mean is None else 1 / self._take("mean", mean)
+        TimeLaw.__init__(self, rate=self.rate)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.exponential(float(1 / self.rate), size)
+
+
+class HyperExponential(TimeLaw):
+    """With probability probs[i], an exponential time with rate rates[i]."""
+
+    def __init__(self, probs: object, rates: object) -> None:
+        self.probs = self._take_probabilities("probs", probs)
+        self.rates = self._take_each("rates", rates)
+        self._same_length(probs=self.probs, rates=self.rates)
+        super().__init__(probs=self.probs, rates=self.rates)
+
+    @classmethod
+    def balanced(cls, p: object, mean: object) -> HyperExponential:
+        """Two branches, taken with probabilities p and 1 − p, that each contribute half of the mean."""
+        chance, size = exact(p, "p"), exact(mean, "mean")
+        Constraint("mean", size, Domain.POSITIVE).check()
+        Constraint(
+            "p", chance * (1 - chance), Domain.POSITIVE, "p must lie strictly between 0 and 1."
+        ).check()
+        return cls([chance, 1 - chance], [2 * chance / size, 2 * (1 - chance) / size])
+
+    def _branches(self) -> list[tuple[Expr, Expr]]:
+        return list(zip(self.probs, self.rates, strict=True))
+
+    def moment(self, order: int) -> Expr:
+        return sympy.factorial(order) * sympy.Add(*(p / rate**order for p, rate in self._branches()))
+
+    def lst(self, s: Expr) -> Expr:
+        return sympy.Add(*(p * rate / (rate + s) for p, rate in self._branches()))
+
+    def pieces(self) -> tuple[Piece, ...]:
+        density = sympy.Add(*(p * rate * sympy.exp(-rate * x) for p, rate in self._branches()))
+        return (Piece(density, sympy.S.Zero, sympy.oo),)
+
+    def phases(self) -> Phases:
+        rows = sympy.diag(*(-rate for rate in self.rates)).tolist()
+        return Phases(self.probs, tuple(map(tuple, rows)))
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.standard_exponential(size) / rng.choice(floats(self.rates), size, p=floats(self.probs))
+
+
+class PhaseType(TimeLaw):
+    """The time until a chain leaves its phases. `generator` holds the rates among them, by rows."""
+
+    def __init__(self, initial: object, generator: object) -> None:
+        start = self._take_probabilities("initial probabilities", initial)
+        given = [as_list(row, "each row of generator") for row in as_list(generator, "generator")]
+        if any(len(row) != len(start) for row in [given, *given]):
+            raise ModelError(
+                f"The generator of PhaseType must be {len(start)} by {len(start)}, like initial."
+            )
+        self._form = Phases(start, tuple(self._take_row(row, index) for index, row in enumerate(given)))
+        if _trapped(self._form):
+            raise ModelError("From some phase of this PhaseType the time never ends: give it a way out.")
+        super().__init__(initial=start, generator=self._form.generator)
+
+    def _take_row(self, given: list[object], index: int) -> tuple[Expr, ...]:
+        row = [exact(entry, "each entry of generator") for entry in given]
+        for column, entry in enumerate(row):
+            if column != index:
+                self._take(f"generator[{index}][{column}]", entry, Domain.NONNEGATIVE)
+        leaving = sympy.expand(-sum(row))
+        if leaving.is_Rational and row[index].is_Rational and abs(leaving) * 10**12 < abs(row[index]):
+            row[index], leaving = row[index] + leaving, sympy.S.Zero  # rounding in the user's floats
+        message = f"Row {index} of the generator of PhaseType must sum to zero or less."
+        self._require(Constraint("generator", leaving, Domain.NONNEGATIVE, message))
+        self._take(f"minus generator[{index}][{index}]", -row[index])
+        return tuple(row)
+
+    def phases(self) -> Phases:
+        return self._form
+
+    def _solved(self, shift: Expr, column: list[Expr], times: int) -> Expr:
+        """initial · (shift − generator)^(−times) · column."""
+        from symq.algebra.linear import solve
+
+        matrix = (shift * sympy.eye(len(column)) - sympy.Matrix(self._form.generator)).tolist()
+        for _ in range(times):
+            column = solve(matrix, column)
+        return sympy.Add(*(p * value for p, value in zip(self._form.initial, column, strict=True)))
+
+    def moment(self, order: int) -> Expr:
+        ones = [sympy.S.One] * len(self._form.initial)
+        return sympy.factorial(order) * self._solved(sympy.S.Zero, ones, order)
+
+    def lst(self, s: Expr) -> Expr:
+        return self._solved(laplace, list(self._form.exits), 1).xreplace({laplace: s})
+
+    def pieces(self) -> tuple[Piece, ...]:
+        from symq.algebra.inversion import invert_laplace
+
+        return (Piece(invert_laplace(self.lst(laplace), laplace, x), sympy.S.Zero, sympy.oo),)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        import numpy as np
+
+        count = len(self._form.initial)
+        moves = np.column_stack([floats(self._form.generator), floats(self._form.exits)])
+        rates = -moves.diagonal().copy()
+        np.fill_diagonal(moves, 0.0)
+        thresholds = np.cumsum(moves / rates[:, None], axis=1)[:, :-1]
+        times, alive = np.zeros(size), np.arange(size)
+        phase = rng.choice(count, size, p=floats(self._form.initial))
+        while alive.size:
+            times[alive] += rng.standard_exponential(alive.size) / rates[phase]
+            phase = (rng.random(alive.size)[:, None] >= thresholds[phase]).sum(axis=1)
+            alive, phase = alive[phase < count], phase[phase < count]
+        return times
+
+
+class Coxian(PhaseType):
+    """Exponential phases in a row; after phase i the next one follows with probability proceed[i]."""
+
+    def __init__(self, rates: object, proceed: object) -> None:
+        self.rates = self._take_each("rates", rates)
+        self.proceed = self._take_each("proceed", proceed, Domain.PROBABILITY)
+        if len(self.proceed) == len(self.rates) and self.proceed[-1:] == (0,):
+            self.proceed = self.proceed[:-1]
+        if len(self.proceed) != len(self.rates) - 1:
+            raise ModelError("Coxian needs at least one rate, and one entry fewer in proceed than in rates.")
+        self._form = _in_series(list(self.rates), list(self.proceed))
+        TimeLaw.__init__(self, rates=self.rates, proceed=self.proceed)
+
+
+def _in_series(rates: list[Expr], proceed: list[Expr]) -> Phases:
+    size = len(rates)
+    rows = [[sympy.S.Zero] * size for _ in rates]
+    for index, rate in enumerate(rates):
+        rows[index][index] = -rate
+        if index + 1 < size:
+            rows[index][index + 1] = rate * proceed[index]
+    return Phases((sympy.S.One, *[sympy.S.Zero] * (size - 1)), tuple(map(tuple, rows)))
+
+
+def _trapped(form: Phases) -> bool:
+    """Whether there is a phase from which no path leads out."""
+    free = {index for index, rate in enumerate(form.exits) if rate != 0}
+    for _ in form.generator:
+        free |= {index for index, row in enumerate(form.generator) if any(row[to] != 0 for to in free)}
+    return len(free) < len(form.generator)

@@ -1,0 +1,192 @@
+"""Laws of durations that are not made of exponential phases."""
+
+from __future__ import annotations
+
+from collections import Counter
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.constraints import Constraint, Domain
+from symq.algebra.exact import as_list, exact
+from symq.errors import ModelError
+from symq.laws.base import Phases, Piece, TimeLaw, floats
+from symq.symbols import x
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class Deterministic(TimeLaw):
+    """Always the same value."""
+
+    def __init__(self, value: object) -> None:
+        self.value = self._take("value", value)
+        super().__init__(value=self.value)
+
+    def atoms(self) -> tuple[tuple[Expr, Expr], ...]:
+        return ((self.value, sympy.S.One),)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return floats([self.value]).repeat(size)
+
+
+class Uniform(TimeLaw):
+    """Equally likely anywhere between low and high."""
+
+    def __init__(self, low: object, high: object) -> None:
+        self.low = self._take("low", low, Domain.NONNEGATIVE)
+        self.high = self._take("high", high)
+        message = "high of Uniform must be greater than low."
+        self._require(Constraint("high", self.high - self.low, Domain.POSITIVE, message))
+        super().__init__(low=self.low, high=self.high)
+
+    def moment(self, order: int) -> Expr:
+        return sympy.Add(*(self.low**r * self.high ** (order - r) for r in range(order + 1))) / (order + 1)
+
+    def lst(self, s: Expr) -> Expr:
+        return (sympy.exp(-s * self.low) - sympy.exp(-s * self.high)) / (s * (self.high - self.low))
+
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece(1 / (self.high - self.low), self.low, self.high),)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.uniform(float(self.low), float(self.high), size)
+
+
+class LogNormal(TimeLaw):
+    """The exponential of a normal variable, given by its own mean and squared coefficient of variation."""
+
+    def __init__(self, mean: object, scv: object) -> None:
+        self._mean, self._scv = self._take("mean", mean), self._take("scv", scv)
+        self._log_variance = sympy.log(1 + self._scv)
+        self._log_mean = sympy.log(self._mean) - self._log_variance / 2
+        super().__init__(mean=self._mean, scv=self._scv)
+
+    def moment(self, order: int) -> Expr:
+        return self._mean**order * (1 + self._scv) ** (order * (order - 1) // 2)
+
+    def pieces(self) -> tuple[Piece, ...]:
+        bell = sympy.exp(-((sympy.log(x) - self._log_mean) ** 2) / (2 * self._log_variance))
+        return (Piece(bell / (x * sympy.sqrt(2 * sympy.pi * self._log_variance)), sympy.S.Zero, sympy.oo),)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.lognormal(float(self._log_mean), float(self._log_variance) ** 0.5, size)
+
+
+class Pareto(TimeLaw):
+    """P(X > x) = (scale/x)^shape from x = scale on. Moments of order `shape` and above are infinite."""
+
+    def __init__(self, shape: object, scale: object) -> None:
+        self.shape, self.scale = self._take("shape", shape), self._take("scale", scale)
+        super().__init__(shape=self.shape, scale=self.scale)
+
+    def moment(self, order: int) -> Expr:
+        if order == 0:
+            return sympy.S.One
+        if self.shape.is_number and self.shape <= order:
+            return sympy.oo
+        finite = self.shape * self.scale**order / (self.shape - order)
+        return sympy.Piecewise((finite, self.shape > order), (sympy.oo, True))
+
+    def lst(self, s: Expr) -> Expr:
+        return self.shape * sympy.expint(self.shape + 1, s * self.scale, evaluate=False)
+
+    def pieces(self) -> tuple[Piece, ...]:
+        return (Piece(self.shape * self.scale**self.shape / x ** (self.shape + 1), self.scale, sympy.oo),)
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return float(self.scale) * (1.0 + rng.pareto(float(self.shape), size))
+
+
+class Empirical(TimeLaw):
+    """Each of the measured values, with equal probability."""
+
+    def __init__(self, values: object) -> None:
+        import numpy as np
+
+        items = values if isinstance(values, np.ndarray) else as_list(values, "The values of Empirical")
+        try:
+            self.values = np.array(items, dtype=float)
+        except (TypeError, ValueError):
+            raise ModelError("The values of Empirical must all be numbers.") from None
+        if self.values.ndim != 1 or not np.all(np.isfinite(self.values) & (self.values >= 0)):
+            raise ModelError("The values of Empirical must be one list of finite numbers, none negative.")
+        if not self.values.any():
+            raise ModelError("Empirical needs at least one value above zero.")
+        self.values.flags.writeable = False
+        super().__init__(values=self.values.tobytes())
+
+    @cached_property
+    def _counts(self) -> list[tuple[Expr, int]]:
+        return [
+            (exact(value, "value"), count) for value, count in sorted(Counter(self.values.tolist()).items())
+        ]
+
+    def atoms(self) -> tuple[tuple[Expr, Expr], ...]:
+        return tuple((value, sympy.Rational(count, len(self.values))) for value, count in self._counts)
+
+    def moment(self, order: int) -> Expr:
+        # Summing by denominator keeps this linear in the number of values.
+        totals: Counter[int] = Counter()
+        for value, count in self._counts:
+            totals[value.q] += count * value.p**order
+        total = sum(Fraction(top, bottom**order) for bottom, top in totals.items())
+        return sympy.Rational(total.numerator, total.denominator * len(self.values))
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        return rng.choice(self.values, size)
+
+    def __repr__(self) -> str:
+        return f"Empirical({len(self.values)} values, mean {self.values.mean():.6g})"
+
+
+class Mixture(TimeLaw):
+    """With probability probs[i], a value from laws[i]."""
+
+    def __init__(self, probs: object, laws: object) -> None:
+        from symq.laws.coercion import time_law
+
+        self.probs = self._take_probabilities("probs", probs)
+        self.laws = tuple(time_law(law, "each of the laws") for law in as_list(laws, "laws"))
+        self._same_length(probs=self.probs, laws=self.laws)
+        self._require(*(constraint for law in self.laws for constraint in law.constraints))
+        self.concrete = all(law.concrete for law in self.laws)
+        super().__init__(probs=self.probs, laws=self.laws)
+
+    def _parts(self) -> list[tuple[Expr, TimeLaw]]:
+        return [(p, law) for p, law in zip(self.probs, self.laws, strict=True) if p != 0]
+
+    def moment(self, order: int) -> Expr:
+        moments = [(p, law.moment(order)) for p, law in self._parts()]
+        if any(moment is sympy.oo for _, moment in moments):
+            return sympy.oo
+        return sympy.Add(*(p * moment for p, moment in moments))
+
+    def lst(self, s: Expr) -> Expr:
+        return sympy.Add(*(p * law.lst(s) for p, law in self._parts()))
+
+    def atoms(self) -> tuple[tuple[Expr, Expr], ...]:
+        return tuple((value, p * mass) for p, law in self._parts() for value, mass in law.atoms())
+
+    def pieces(self) -> tuple[Piece, ...]:
+        return tuple(Piece(p * c.density, c.low, c.high) for p, law in self._parts() for c in law.pieces())
+
+    def phases(self) -> Phases | None:
+        forms = [(p, form) for p, law in self._parts() if (form := law.phases())]
+        if len(forms) < len(self._parts()):
+            return None
+        blocks = sympy.diag(*(sympy.Matrix(form.generator) for _, form in forms))
+        initial = tuple(p * start for p, form in forms for start in form.initial)
+        return Phases(initial, tuple(map(tuple, blocks.tolist())))
+
+    def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
+        chosen = rng.choice(len(self.laws), size, p=floats(self.probs))
+        values = chosen.astype(float)
+        for index, law in enumerate(self.laws):
+            places = chosen == index
+            values[places] = law.sample(rng, int(places.sum()))
+        return values

@@ -1,0 +1,149 @@
+"""A Markov chain on levels 0, 1, 2, … and a few phases, given by transition rules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.logic.boolalg import Boolean
+
+from symq.algebra.constraints import Constraint, Domain, completed, in_order, parameters_of
+from symq.errors import ModelError
+from symq.laws import BatchLaw
+from symq.symbols import keyword, n
+
+Phase = str | int
+
+#: The phase of a chain whose states are plain levels.
+ONLY_PHASE: Phase = ""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """From each level `n` where `condition` holds, go at `rate` to level `target`, plus a draw of `batch`.
+
+    `target` is n + d, a constant, or Max/Min of the two; `rate` may depend on n and hold sequences such as
+    lam[n]. The rule does not fire when `target`, before any batch is added, is below 0.
+    """
+
+    target: Expr
+    rate: Expr
+    condition: Boolean = sympy.true
+    batch: BatchLaw | None = None
+    source_phase: Phase = ONLY_PHASE
+    target_phase: Phase = ONLY_PHASE
+    #: Where the rule was written, for error messages; 0 when symq made it.
+    line: int = field(default=0, compare=False)
+
+    @property
+    def place(self) -> str:
+        return f"the rule on line {self.line}" if self.line else f"the rule n -> {self.target}"
+
+    def subs(self, values: Mapping[Expr, Expr]) -> Rule:
+        return replace(
+            self,
+            target=self.target.xreplace(values),
+            rate=self.rate.xreplace(values),
+            condition=self.condition.xreplace(values),
+            batch=self.batch and self.batch.subs(values),
+        )
+
+    def constraints(self) -> Iterator[Constraint]:
+        """Jumps and thresholds are whole numbers, and rates are not negative."""
+        caps = [bound for bound in self.rate.atoms(sympy.Min, sympy.Max) if n in bound.args]
+        counts = parameters_of(sympy.Tuple(self.target, self.condition, *caps)) - {n}
+        for symbol in in_order(counts):
+            yield Constraint(keyword(symbol), symbol, Domain.COUNT)
+        for symbol in in_order(parameters_of(self.rate) - counts - {n}):
+            yield Constraint(keyword(symbol), symbol, Domain.RATE)
+        for number in self.target.atoms(sympy.Number) - {sympy.oo}:
+            yield Constraint(f"The jump in {self.place}", number, Domain.INTEGER)
+        if not self.rate.has(n, sympy.Indexed):
+            yield Constraint(f"The rate of {self.place}", self.rate, Domain.RATE)
+        if self.batch is not None:
+            yield from self.batch.constraints
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The chain starts at level 0 of `phases[0]`, and its states are those it can reach from there.
+
+    When `discrete`, rates are probabilities per step, and what is left of 1 stays put.
+    """
+
+    rules: tuple[Rule, ...]
+    phases: tuple[Phase, ...] = (ONLY_PHASE,)
+    discrete: bool = False
+    #: Given: constraints beyond the rules' own. Afterwards: all that the remaining symbols must satisfy.
+    constraints: tuple[Constraint, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        live = tuple(rule for rule in self.rules if rule.rate != 0 and rule.condition != sympy.false)
+        object.__setattr__(self, "rules", live)
+        found = [*self.constraints, *(c for rule in live for c in rule.constraints())]
+        if self.discrete:
+            found += self._probability_constraints()
+        object.__setattr__(self, "constraints", completed(found, self.parameters))
+        self._check_low_levels()
+
+    @property
+    def parameters(self) -> tuple[Symbol, ...]:
+        """The symbols that have no value yet."""
+        parts = sympy.Tuple(*((rule.target, rule.rate, rule.condition) for rule in self.rules))
+        of_laws = [symbol for law in self.laws for symbol in law.parameters]
+        return in_order([*(parameters_of(parts) - {n}), *of_laws])
+
+    @property
+    def sequences(self) -> tuple[sympy.IndexedBase, ...]:
+        """The general sequences among the rates, such as the `lam` of `lam[n]`."""
+        found = {element.base for rule in self.rules for element in rule.rate.atoms(sympy.Indexed)}
+        return tuple(sorted(found, key=str))
+
+    @property
+    def laws(self) -> tuple[BatchLaw, ...]:
+        return tuple(dict.fromkeys(rule.batch for rule in self.rules if rule.batch is not None))
+
+    def subs(self, values: Mapping[Expr, Expr]) -> Rules:
+        """The same chain with values in place of symbols."""
+        constraints = tuple(constraint.subs(values) for constraint in self.constraints)
+        for constraint in constraints:
+            constraint.check()
+        return replace(self, rules=tuple(rule.subs(values) for rule in self.rules), constraints=constraints)
+
+    def firing(self, level: int, phase: Phase) -> list[Rule]:
+        """The rules that are sure to fire in this state."""
+        at = {n: sympy.Integer(level)}
+        return [
+            rule
+            for rule in self.rules
+            if rule.source_phase == phase
+            and rule.condition.xreplace(at) == sympy.true
+            and rule.target.xreplace(at).is_nonnegative
+        ]
+
+    def _sample_levels(self) -> list[int]:
+        """The levels next to every number in a condition or a jump: where the set of rules can change."""
+        marks = {
+            abs(int(v)) for r in self.rules for v in sympy.Tuple(r.condition, r.target).atoms(sympy.Integer)
+        }
+        return sorted({level for mark in marks | {0} for level in range(max(mark - 1, 0), mark + 2)})
+
+    def _probability_constraints(self) -> Iterator[Constraint]:
+        for phase in self.phases:
+            for level in self._sample_levels():
+                rates = [rule.rate for rule in self.firing(level, phase) if not rule.rate.has(n)]
+                state = f"level {level}" + (f" of phase {phase}" if phase != ONLY_PHASE else "")
+                message = f"The probabilities of leaving {state} in one step add up to more than 1."
+                slack = 1 + sympy.Rational(1, 10**14) - sympy.Add(*rates)  # room for rounding in floats
+                yield Constraint(state, slack, Domain.NONNEGATIVE, message)
+
+    def _check_low_levels(self) -> None:
+        """Catch a rate that is undefined or negative in the state where the chain starts."""
+        for rule in self.firing(0, self.phases[0]):
+            rate = rule.rate.xreplace({n: sympy.S.Zero})
+            if rate.has(sympy.zoo, sympy.nan) or (rate.is_number and rate.is_negative):
+                raise ModelError(
+                    f"The rate of {rule.place} is negative or undefined at n = 0. Add 'if n >= 1'."
+                )

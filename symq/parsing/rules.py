@@ -1,0 +1,158 @@
+"""Transition rules, one to a line, to a chain."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy
+from lark import Token, v_args
+from sympy import Expr, Symbol
+
+from symq import laws
+from symq.algebra.exact import exact
+from symq.algebra.reading import Builder, read
+from symq.errors import ModelError, ParseError
+from symq.models import ONLY_PHASE, Phase, Rule, Rules
+from symq.parsing.values import assignments, match, read_value
+from symq.symbols import n
+
+MAX_RULES = 20_000
+
+_GRAMMAR = r"""
+rule: state ARROW state ":" sum ("if" condition)?
+state: sum | "(" sum "," PHASE ")"
+ARROW: "->" | "→" | "-->"
+PHASE: /\*|"[^"]+"|'[^']+'|[^\s(),"']+/
+"""
+_COMMENT = re.compile(r"""((?:[^#"']|"[^"]*"|'[^']*'|["'])*)#.*""")
+_EVERY = "*"
+#: A batch in a rule that is given no law is left general, as in M^X/M/1.
+_GENERAL_BATCH = "X"
+
+
+@v_args(inline=True)
+class _RuleBuilder(Builder):
+    def state(self, level: Expr, phase: Token | None = None) -> tuple[Expr, Phase]:
+        if phase is None:
+            return level, ONLY_PHASE
+        return level, int(phase) if re.fullmatch(r"-?[0-9]{1,9}", phase) else str(phase).strip("\"'")
+
+    def rule(self, source: Any, arrow: Token, target: Any, rate: Expr, condition: Any = sympy.true) -> Rule:
+        (level, source_phase), (goal, target_phase) = source, target
+        after = (arrow.end_column or 1) + 1
+        if not all(isinstance(part, Expr) for part in (level, goal, rate)):
+            raise ParseError("expected formulas for the levels and the rate")
+        if level != n:
+            if level.has(n) or (level.is_number and not (level.is_Integer and level >= 0)):
+                raise ParseError(f"expected n or a whole number as the source level, found {level}")
+            condition = sympy.And(sympy.Eq(n, level), condition.xreplace({n: level}))
+            goal, rate = goal.xreplace({n: level}), rate.xreplace({n: level})
+        if not _is_target(goal):
+            raise ParseError(f"expected n + k, n - k, max(n - k, 0) or a constant, found {goal}", 1, after)
+        if (source_phase == ONLY_PHASE) != (target_phase == ONLY_PHASE):
+            raise ParseError("expected a phase on both sides of the arrow, or on neither", 1, after)
+        if target_phase == _EVERY != source_phase:
+            raise ParseError("* keeps the phase, so it needs * as the source phase too", 1, after)
+        return Rule(goal, rate, condition, None, source_phase, target_phase)
+
+
+def _is_target(goal: Expr) -> bool:
+    """Whether `goal` is a constant, n plus a constant, or the larger or smaller of such."""
+    if goal.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan, sympy.Indexed):
+        return False
+    moving = goal.as_independent(n, as_Add=True)[1]
+    if isinstance(moving, sympy.Max | sympy.Min):
+        return all(_is_target(part) for part in moving.args)
+    return moving in (0, n)
+
+
+def read_rules(text: str, given: Mapping[str, object], time: str = "continuous") -> Rules:
+    if not isinstance(text, str):
+        raise ParseError("expected the rules as text, such as 'n -> n + 1 : lam'")
+    if time not in ("continuous", "discrete"):
+        raise ModelError(f"time must be 'continuous' or 'discrete', not {time!r}.")
+    written = _written_rules(text)
+    named = [phase for rule in written for phase in (rule.source_phase, rule.target_phase) if phase != _EVERY]
+    phases = tuple(dict.fromkeys(named)) or (ONLY_PHASE,)
+    if ONLY_PHASE in phases and any(rule.source_phase != ONLY_PHASE for rule in written):
+        plain = next(rule for rule in written if rule.source_phase == ONLY_PHASE)
+        raise ParseError("other rules have phases, so this one needs them too, as in (n, *)", plain.line)
+    rules = [each for rule in written for each in _for_each_phase(rule, phases)]
+    return with_values(rules, phases, time == "discrete", given)
+
+
+def _written_rules(text: str) -> list[Rule]:
+    lines = text.removeprefix("\ufeff").splitlines()
+    if len(lines) > MAX_RULES:
+        raise ParseError(f"a chain may have at most {MAX_RULES} lines of rules", MAX_RULES + 1)
+    builder, rules = _RuleBuilder((n,)), []
+    for number, line in enumerate(lines, 1):
+        commented = (
+            _COMMENT.fullmatch(line) if "#" in line and line.count("'") + line.count('"') < 20 else None
+        )
+        code = commented[1] if commented else line.partition("#")[0]
+        if code.strip():
+            try:
+                rules.append(replace(read(code, builder, "rule", _GRAMMAR), line=number))
+            except ParseError as error:
+                raise ParseError(error.problem, number, error.column) from None
+    if not rules:
+        raise ParseError("expected at least one rule, such as 'n -> n + 1 : lam'")
+    return rules
+
+
+def _for_each_phase(rule: Rule, phases: tuple[Phase, ...]) -> list[Rule]:
+    if rule.source_phase != _EVERY:
+        return [rule]
+    kept = rule.target_phase == _EVERY
+    return [replace(rule, source_phase=p, target_phase=p if kept else rule.target_phase) for p in phases]
+
+
+def with_values(
+    rules: list[Rule], phases: tuple[Phase, ...], discrete: bool, given: Mapping[str, object]
+) -> Rules:
+    """Make the chain, with the keyword arguments in place: batch laws, sequences, then plain values."""
+    values = {name: read_value(value, name, (n,)) for name, value in given.items() if value is not None}
+    used: set[str] = set()
+    rules = [_with_sequences(_with_batch(rule, values, used), values, used) for rule in rules]
+    general = Rules(tuple(rules), phases, discrete)
+    plain = {name: value for name, value in values.items() if name not in used}
+    for name, value in plain.items():
+        if isinstance(value, Expr) and any(symbol.name == "n" for symbol in value.atoms(Symbol)):
+            raise ModelError(
+                f"{name} is a constant here. For a rate that depends on n, write {name}[n] in the rule."
+            )
+    return general.subs(assignments(plain, general.parameters))
+
+
+def _with_batch(rule: Rule, values: dict[str, Any], used: set[str]) -> Rule:
+    """Move a term of the target that stands for a law into the rule's batch."""
+    for symbol in sorted(rule.target.free_symbols - {n}, key=str):
+        name = next((name for name in values if match(name, [symbol])), None)
+        if name is None and symbol.name == _GENERAL_BATCH:
+            law: laws.BatchLaw = laws.GeneralBatch.named(symbol.name)
+        elif name is not None and (
+            isinstance(values[name], laws.Law | dict) or hasattr(values[name], "dist")
+        ):
+            law = laws.batch_law(values[name], name)
+            used.add(name)
+        else:
+            continue
+        if rule.batch is not None or (rule.target - symbol).has(symbol):
+            raise ModelError(f"A random jump can only be added, once, as in n + {symbol}: see {rule.place}.")
+        rule = replace(rule, target=rule.target - symbol, batch=law)
+    return rule
+
+
+def _with_sequences(rule: Rule, values: dict[str, Any], used: set[str]) -> Rule:
+    """Replace lam[n] by the formula in n that was given for lam."""
+    changes = {}
+    for element in rule.rate.atoms(sympy.Indexed):
+        for name in values:
+            if match(name, [element.base.label]):
+                changes[element] = exact(values[name], name, (n,)).xreplace({n: element.indices[0]})
+                used.add(name)
+    return replace(rule, rate=rule.rate.xreplace(changes))

@@ -1,0 +1,82 @@
+"""The keyword arguments of a model: numbers, formulas, laws, and text for any of them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symq.algebra.exact import exact
+from symq.errors import ModelError, ParseError, suggestion
+from symq.laws import NAMED, HyperExponential
+from symq.models import JobClass
+from symq.symbols import keyword, loosely, spelled
+
+_CALLS = {**NAMED, "HyperExponential.balanced": HyperExponential.balanced, "JobClass": JobClass}
+
+
+def read_value(value: object, label: str, variables: tuple[Symbol, ...] = ()) -> Any:
+    """Read text as a formula, a law or a list. Anything else passes through."""
+    if not isinstance(value, str):
+        return value
+    from symq.algebra.reading import Builder, read
+
+    try:
+        return read(value, Builder(variables, _CALLS))
+    except ParseError as error:
+        raise ParseError(f"in the value of {label}: {error.problem}", error.line, error.column) from None
+
+
+def match(name: str, known: Iterable[Symbol]) -> Symbol | None:
+    """The symbol that a keyword names, under any of its spellings."""
+    candidates = [symbol for symbol in known if loosely(symbol.name) == loosely(name)]
+    same = [symbol for symbol in candidates if symbol.name == spelled(name)]
+    return next(iter(same or candidates), None)
+
+
+def unknown_parameter(name: str, known: Iterable[str]) -> ModelError:
+    # A general law has a long tail of moments; the third stands for them all.
+    names = [word for word in dict.fromkeys(known) if not re.search(r"(^|_)m([4-9]|\d\d)$", word)]
+    listed = f" The parameters are {', '.join(names)}." if names else " No parameter is left without a value."
+    return ModelError(f"Unknown parameter {name}.{suggestion(name, names)}{listed}")
+
+
+def assignments(
+    given: Mapping[str, object], known: Iterable[Symbol], other_names: Iterable[str] = ()
+) -> dict[Symbol, Expr]:
+    """Pair each keyword with its symbol and its exact value.
+
+    A value may bring in new symbols, as in lam="a*b", and other keywords may then give those their values.
+    """
+    symbols, pending = list(known), dict(given)
+    values: dict[Symbol, Expr] = {}
+    while pending:
+        ready = {name: symbol for name in pending if (symbol := match(name, symbols)) is not None}
+        if not ready:
+            raise unknown_parameter(next(iter(pending)), [*map(keyword, symbols), *other_names])
+        for name, symbol in ready.items():
+            if symbol in values:
+                raise ModelError(f"{keyword(symbol)} is given twice, once as {name}. Keep one of them.")
+            values[symbol] = exact(read_value(pending.pop(name), name), name)
+            symbols += sorted(values[symbol].atoms(Symbol) - set(symbols), key=str)
+    return _resolved(values)
+
+
+def _resolved(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
+    """Put numbers into the values that mention them: lam="mu/2", mu=4 makes lam 2."""
+    for _ in values:
+        numbers = {symbol: value for symbol, value in values.items() if value.is_number}
+        values = {symbol: value.xreplace(numbers) for symbol, value in values.items()}
+    for symbol, value in values.items():
+        if value.has(sympy.zoo, sympy.nan):
+            raise ModelError(f"The value of {keyword(symbol)} divides by zero.")
+        tangled = [
+            other for other in value.free_symbols if other != symbol and values.get(other, other) != other
+        ]
+        if tangled:
+            other = min(map(keyword, tangled))
+            raise ModelError(f"{keyword(symbol)} is given in terms of {other}, which is given a formula too.")
+    return values
