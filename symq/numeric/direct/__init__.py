@@ -1,0 +1,27 @@
+"""The direct solve: a truncated chain in floating point, as a witness that shares no algebra with formulas.
+
+A result `x` is within `tolerance * abs(x)` of the truth, and a probability within `floor` more than that.
+The solved model and each of its random variables have their own `tolerance` and `floor`.
+"""
+
+from __future__ import annotations
+
+from symq.errors import ModelError, NotDerivable
+from symq.models import Rules, Station
+from symq.numeric.direct.rules import DirectChain
+from symq.numeric.direct.stations import DirectQueue
+from symq.numeric.direct.steady import Direct
+from symq.symbols import keyword
+
+__all__ = ["Direct", "DirectChain", "DirectQueue", "solve_directly"]
+
+
+def solve_directly(model: Station | Rules) -> Direct:
+    """The numeric solution of a model without symbols. Work is done, and refused, when a result is read."""
+    for law in model.laws:
+        if not law.concrete:
+            raise NotDerivable(f"A direct solve needs one particular law, not {law}. Give a law.")
+    sequences = [f"{base}[n]" for base in model.sequences] if isinstance(model, Rules) else []
+    if missing := [*map(keyword, model.parameters), *sequences]:
+        raise ModelError(f"A direct solve needs a value for {', '.join(missing)}.")
+    return DirectChain(model) if isinstance(model, Rules) else DirectQueue(model)

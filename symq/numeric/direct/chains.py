@@ -1,0 +1,118 @@
+"""Builds the finite chain that a model's moves reach."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from symq.errors import NotDerivable, PrecisionError
+from symq.laws import BatchLaw, Discrete, Geometric
+
+MOST_STATES = 120_000
+MOST_MOVES = 3_000_000
+_MOST_SIZES = 20_000
+_UNLIKELY_BATCH = 1e-24
+
+#: A tuple that begins with the level.
+State = tuple[Any, ...]
+Moves = Callable[[Any], Iterable[tuple[State, float]]]
+
+
+class TooLarge(PrecisionError):
+    """The chain would take more than a few seconds, or a few hundred megabytes."""
+
+    def __init__(self) -> None:
+        super().__init__("This model has too many states for a direct solve. Use simulate.")
+
+
+@dataclass(frozen=True)
+class Chain:
+    """States in order of level, and the moves among them."""
+
+    states: list[State]
+    levels: np.ndarray
+    #: Where the states that the search began from are.
+    starts: np.ndarray
+    rates: sparse.csr_array
+    #: Where a state goes, with what probability, when its non-exponential clock rings.
+    rings: sparse.csr_array
+    #: The rate from each state to levels above the truncation.
+    overflow: np.ndarray
+
+    @property
+    def size(self) -> int:
+        return len(self.states)
+
+    @property
+    def load(self) -> float:
+        """The share of the size limit that is used."""
+        return max(self.size / MOST_STATES, self.rates.nnz / MOST_MOVES)
+
+
+def explore(
+    starts: Iterable[State], moves: Moves, top: float = math.inf, rings: Moves | None = None
+) -> Chain:
+    """Follow `moves` and `rings` from `starts`, up to level `top`."""
+    states = list(starts)
+    begun, index = len(states), {state: place for place, state in enumerate(states)}
+    kinds = [(kind, array("i"), array("d"), [0]) for kind in (moves, rings or (lambda state: ()))]
+    overflow: dict[int, float] = {}
+    for source, state in enumerate(states):
+        for kind, targets, weights, ends in kinds:
+            for target, weight in kind(state):
+                place = index.get(target)
+                if place is None:
+                    if target[0] > top:
+                        overflow[source] = overflow.get(source, 0.0) + weight
+                        continue
+                    place = index[target] = len(states)
+                    states.append(target)
+                targets.append(place)
+                weights.append(weight)
+            ends.append(len(targets))
+            if len(targets) > MOST_MOVES or len(states) > MOST_STATES:
+                raise TooLarge
+    levels = np.array([state[0] for state in states])
+    order = np.argsort(levels, kind="stable")
+    rates, rung = (
+        sparse.csr_array((weights, targets, ends), shape=(len(states),) * 2)[order][:, order]
+        for _, targets, weights, ends in kinds
+    )
+    beyond = np.zeros(len(states))
+    beyond[list(overflow)] = list(overflow.values())
+    places = np.argsort(order)[:begun]
+    return Chain(
+        [states[i] for i in order], levels[order], places, _without_loops(rates), rung, beyond[order]
+    )
+
+
+def _without_loops(rates: sparse.csr_array) -> sparse.csr_array:
+    moves = rates.tocoo()
+    kept = (moves.row != moves.col) & (moves.data > 0)
+    return sparse.csr_array((moves.data[kept], (moves.row[kept], moves.col[kept])), shape=rates.shape)
+
+
+def batch_sizes(law: BatchLaw | None) -> list[tuple[int, float]]:
+    """The (size, probability) pairs of a batch, smallest first, without a negligible tail."""
+    if law is None:
+        return [(1, 1.0)]
+    if isinstance(law, Discrete):
+        return sorted((int(size), float(p)) for size, p in law.table.items())
+    sizes = np.arange(int(law.smallest), int(law.smallest) + _MOST_SIZES)
+    if isinstance(law, Geometric):
+        masses = float(1 - 1 / law.mean) ** (sizes - 1) / float(law.mean)
+    elif hasattr(law, "masses"):
+        masses = law.masses(sizes)
+    else:
+        raise NotDerivable(f"A direct solve cannot list the sizes of {law}. Use simulate.")
+    needed = np.cumsum(masses[::-1])[::-1] > _UNLIKELY_BATCH
+    if needed[-1] or abs(masses.sum() - 1) > 1e-11:
+        raise PrecisionError(f"The sizes of {law} spread too far for a direct solve. Use simulate.")
+    kept = needed & (masses > 0)
+    return list(zip(sizes[kept].tolist(), masses[kept].tolist(), strict=True))

@@ -1,0 +1,199 @@
+"""The direct solve of a station."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, cached_property
+
+import numpy as np
+import sympy
+
+from symq.errors import NotDerivable, UnstableError
+from symq.laws.quadrature import Quadrature
+from symq.models import Discipline, Station
+from symq.numeric.direct.chains import TooLarge
+from symq.numeric.direct.clocks import Regenerated, regenerate, tail_sums
+from symq.numeric.direct.dynamics import Dynamics, Pool
+from symq.numeric.direct.steady import Direct, grown
+from symq.numeric.direct.variables import Count, MeanOnly, Time
+from symq.numeric.direct.waits import ResidualWait, busy_period, tagged_time
+
+#: A finite station up to this size is solved whole, so that its tiniest probabilities are right too.
+_WHOLE = 2_500
+
+
+def check_load(station: Station) -> None:
+    """Refuse a station to which work comes at least as fast as it can leave."""
+    if station.service.mean is sympy.oo or (station.vacation and station.vacation.mean is sympy.oo):
+        raise UnstableError("There is no steady state: a service or a vacation has an infinite mean.")
+    if station.extras & {"capacity", "population"} or station.servers == sympy.oo:
+        return
+    if station.patience and station.discipline is not Discipline.PS:
+        return
+    load = station.arrival_rate * (station.batch.mean if station.batch else 1) * station.service.mean
+    if (share := float(load / station.servers)) >= 1:
+        raise UnstableError(f"There is no steady state: the load on each server is {share:.6g}, not below 1.")
+
+
+class DirectQueue(Direct):
+    """The metrics of a station as floats, and its random variables."""
+
+    _steady: Regenerated
+
+    def __init__(self, station: Station) -> None:
+        self._station = station
+        self._quadrature = cache(Quadrature)
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        order = self._station.discipline
+        if not (order.blind or (order is Discipline.PS and self._station.service.phases())):
+            raise NotDerivable(f"A direct solve has no method for {order.value} here. Use simulate.")
+        return Dynamics(self._station)
+
+    def _solve(self) -> Regenerated:
+        check_load(self._station)
+        dynamics = self._dynamics
+        most = min(dynamics.capacity, dynamics.population)
+
+        def solve(top: int) -> Regenerated:
+            chain = dynamics.explore(int(min(top, most)))
+            laws = [(pool := dynamics.clock(state)) and self._quadrature(pool.law) for state in chain.states]
+            return regenerate(chain, laws, top if top < most else math.inf)
+
+        if most <= (_WHOLE if len(dynamics.service.empty) == 1 else _WHOLE / 25):
+            try:
+                return solve(int(most))
+            except TooLarge:
+                pass
+        single = len(dynamics.service.empty) == 1 and dynamics.servers <= 10 * _WHOLE
+        return grown(solve, 16 + int(dynamics.servers if single else 0))
+
+    def _flow(self, pool: Pool, place: int) -> np.ndarray:
+        """How often, in each state, a clock of this pool ends. Its counts are at `place` in a state."""
+        states = self._steady.chain.states
+        rates = np.array([sum(rate for _, rate in pool.ended(state[place])) for state in states])
+        return rates * (self._steady.rung if pool.general else self._steady.probabilities)
+
+    @cached_property
+    def _arrivals(self) -> np.ndarray:
+        return self._flow(self._dynamics.arrival, 1)
+
+    @cached_property
+    def _completions(self) -> np.ndarray:
+        speeds = [self._dynamics.speed(level) for level in self._steady.chain.levels.tolist()]
+        return self._flow(self._dynamics.service, 2) * speeds
+
+    @cached_property
+    def _busy(self) -> np.ndarray:
+        return np.array([sum(state[2]) for state in self._steady.chain.states])
+
+    @cached_property
+    def _abandonments(self) -> np.ndarray:
+        return (
+            self._steady.probabilities * (self._steady.chain.levels - self._busy) * self._dynamics.impatience
+        )
+
+    @cached_property
+    def _at_least(self) -> np.ndarray:
+        """The probability that a batch has a customer in place 1, 2, …."""
+        sizes, probs = zip(*self._dynamics.sizes, strict=True)
+        return tail_sums(np.bincount(sizes, probs))[1:]
+
+    def _placed(self, after: np.ndarray | float, until: np.ndarray | float) -> float:
+        """The rate of customers whose place in their batch is above `after` and at most `until`."""
+        beyond = np.append(tail_sums(self._at_least), 0.0)
+        low, high = (
+            np.minimum(end, beyond.size - 1).astype(int) for end in (np.minimum(after, until), until)
+        )
+        return float((self._arrivals * (beyond[low] - beyond[high])).sum())
+
+    @property
+    def _room(self) -> np.ndarray:
+        return self._dynamics.capacity - self._steady.chain.levels
+
+    @cached_property
+    def _admitted(self) -> float:
+        return self._placed(0, self._room)
+
+    def _needs_waiting_room(self) -> None:
+        if self._dynamics.shared:
+            raise NotDerivable(
+                "Under processor sharing the direct solve has no queue apart from the service."
+            )
+
+    @property
+    def Lq(self) -> float:
+        return self.number_in_queue.mean()
+
+    @property
+    def W(self) -> float:
+        return self.L / self._admitted
+
+    @property
+    def Wq(self) -> float:
+        return self.Lq / self._admitted
+
+    @property
+    def utilization(self) -> float:
+        servers = self._dynamics.servers
+        return float(self._steady.probabilities @ np.minimum(self._busy, servers) / servers)
+
+    @property
+    def throughput(self) -> float:
+        return float(self._completions.sum())
+
+    @property
+    def blocking_probability(self) -> float:
+        return self._placed(self._room, math.inf) / self._placed(0, math.inf)
+
+    @property
+    def wait_probability(self) -> float:
+        self._needs_waiting_room()
+        idle = np.array([self._dynamics.idle(*state[2:]) for state in self._steady.chain.states])
+        return self._placed(idle, self._room) / self._admitted
+
+    @property
+    def abandon_probability(self) -> float:
+        return float(self._abandonments.sum()) / self._admitted
+
+    @property
+    def number_in_system(self) -> Count:
+        return self._level
+
+    @cached_property
+    def number_in_queue(self) -> Count:
+        self._needs_waiting_room()
+        return self._steady.count(self._steady.chain.levels - self._busy)
+
+    @cached_property
+    def number_at_arrival(self) -> Count:
+        return self._steady.count(self._steady.chain.levels, self._arrivals)
+
+    @cached_property
+    def number_at_departure(self) -> Count:
+        left = np.maximum(self._steady.chain.levels - 1, 0)
+        return self._steady.count(left, self._completions + self._abandonments)
+
+    @cached_property
+    def waiting_time(self) -> Time:
+        self._needs_waiting_room()
+        return self._time(with_service=False)
+
+    @cached_property
+    def sojourn_time(self) -> Time:
+        return self._time(with_service=True)
+
+    def _time(self, with_service: bool) -> Time:
+        steady, dynamics = self._steady, self._dynamics
+        if self._station.discipline is Discipline.FIFO:
+            if not dynamics.service.general:
+                return tagged_time(dynamics, steady, self._arrivals, self._at_least, with_service)
+            if not (dynamics.impatience or dynamics.arrival.general):
+                service = self._quadrature(dynamics.service.law)
+                return ResidualWait(dynamics, steady, self._at_least, service, with_service)
+        return MeanOnly(lambda: self.W if with_service else self.Wq, steady.accuracy)
+
+    @cached_property
+    def busy_period(self) -> Time:
+        return busy_period(self._dynamics, self._steady, self._arrivals)

@@ -1,0 +1,131 @@
+"""Random variables whose methods give floats."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from symq.errors import ModelError, NotDerivable, PrecisionError
+
+#: What lies beyond a truncation is taken to be at most this many times what lies next to it.
+MARGIN = 100
+
+
+class Accuracy(NamedTuple):
+    tolerance: float
+    floor: float
+
+
+class Variable:
+    """Results have the relative error `tolerance`; probabilities and densities may be `floor` further off."""
+
+    def __init__(self, accuracy: Accuracy) -> None:
+        self.tolerance, self.floor = accuracy
+
+    def _moment(self, order: int) -> float:
+        raise NotImplementedError
+
+    def moment(self, order: int) -> float:
+        if order < 0 or order != int(order):
+            raise ModelError(f"The order of a moment must be a whole number, 0 or more, not {order}.")
+        return float(self._moment(int(order))) if order else 1.0
+
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def var(self) -> float:
+        second = self.moment(2)
+        return second if math.isinf(second) else second - self.mean() ** 2
+
+    def _checked(self, total: float, at_edge: float) -> float:
+        """`total`, unless too much of it comes from next to the truncation."""
+        if MARGIN * abs(at_edge) > self.tolerance * abs(total):
+            raise PrecisionError("This depends on more of the tail than a direct solve holds. Use simulate.")
+        return float(total)
+
+    def _check_quantile(self, p: float) -> None:
+        if not 0 <= p <= 1:
+            raise ModelError(f"A quantile needs a probability from 0 to 1, not {p}.")
+        if 1 - p < 1e6 * self.floor:
+            raise PrecisionError("This quantile lies further out in the tail than a direct solve reaches.")
+
+
+class Count(Variable):
+    """A whole number that is `values[i]` with a probability in proportion to `weights[i]`."""
+
+    def __init__(self, values: np.ndarray, weights: np.ndarray, edge: np.ndarray, accuracy: Accuracy) -> None:
+        super().__init__(accuracy)
+        shares = weights / weights.sum()
+        self._masses = np.bincount(values, shares)
+        self._edge = np.bincount(values, shares * edge)
+        self._values = np.arange(self._masses.size, dtype=float)
+
+    def _expect(self, terms: np.ndarray) -> float:
+        return self._checked(self._masses @ terms, self._edge @ terms)
+
+    def _moment(self, order: int) -> float:
+        return self._expect(self._values**order)
+
+    def var(self) -> float:
+        return self._expect((self._values - self.mean()) ** 2)
+
+    def pgf(self, z: float) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = self._expect(float(z) ** self._values)
+        if not math.isfinite(value):
+            raise PrecisionError(f"The generating function at {z} is too large for a direct solve.")
+        return value
+
+    def pmf(self, n: float) -> float:
+        return float(self._masses[self._values == float(n)].sum())
+
+    def cdf(self, x: float) -> float:
+        return float(self._masses[self._values <= float(x)].sum())
+
+    def sf(self, x: float) -> float:
+        return float(self._masses[self._values > float(x)].sum())
+
+    def quantile(self, p: float) -> float:
+        """The least n with P(X ≤ n) ≥ p. A tie that rounding has broken still counts."""
+        p = float(p)
+        self._check_quantile(p)
+        if p < 0.5:
+            return float(np.argmax(np.cumsum(self._masses) >= max(p * (1 - 1e-12), 1e-300)))
+        beyond = np.append(np.cumsum(self._masses[:0:-1])[::-1], 0.0)
+        return float(np.argmax(beyond <= (1 - p) * (1 + 1e-12) + 1e-16))
+
+
+class Time(Variable):
+    """A duration. A subclass gives what it has a method for, and the rest is refused."""
+
+    def _refuse(self, what: str) -> NoReturn:
+        raise NotDerivable(f"The direct solve has no method for {what} of this time. Use simulate.")
+
+    def sf(self, t: float) -> float:
+        self._refuse("the distribution")
+
+    def cdf(self, t: float) -> float:
+        return 1 - self.sf(t)
+
+    def pdf(self, t: float) -> float:
+        self._refuse("the density")
+
+    def lst(self, s: float) -> float:
+        self._refuse("the transform")
+
+    def quantile(self, p: float) -> float:
+        self._refuse("a quantile")
+
+
+class MeanOnly(Time):
+    """A duration of which only the mean is known."""
+
+    def __init__(self, mean: Callable[[], float], accuracy: Accuracy) -> None:
+        super().__init__(accuracy)
+        self._mean = mean
+
+    def _moment(self, order: int) -> float:
+        return self._mean() if order == 1 else self._refuse("the higher moments")

@@ -1,0 +1,190 @@
+"""Waiting and sojourn times under FIFO, and busy periods, from a station's steady state."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from symq.errors import PrecisionError
+from symq.laws.quadrature import Quadrature
+from symq.numeric.direct.chains import State, explore
+from symq.numeric.direct.clocks import Clock, Regenerated, embedded
+from symq.numeric.direct.dynamics import Counts, Dynamics
+from symq.numeric.direct.elimination import Elimination
+from symq.numeric.direct.lattice import LATTICE_ERROR, wait_cdf
+from symq.numeric.direct.transient import Absorption
+from symq.numeric.direct.variables import Accuracy, MeanOnly, Time
+
+# The level of a tagged customer is the number waiting ahead of it, or one of these.
+_GONE, _IN_SERVICE = -2, -1
+
+
+def tagged_time(
+    dynamics: Dynamics, steady: Regenerated, arrivals: np.ndarray, at_least: np.ndarray, with_service: bool
+) -> Time:
+    """Follow one admitted customer until its service begins or ends. Those behind it do not matter."""
+    service, gone = dynamics.service, (_GONE,)
+    entering: list[tuple[State, float]] = [(gone, 1.0)]
+    if with_service:
+        entering = [((_IN_SERVICE, counts), p) for counts, p in service.started(service.empty)]
+
+    def moves(state: State) -> Iterator[tuple[State, float]]:
+        if state[0] == _IN_SERVICE:
+            yield from (((_IN_SERVICE, counts), rate) for counts, rate in service.stepped(state[1]))
+            yield from ((gone, rate) for _, rate in service.ended(state[1]))
+        elif state[0] >= 0:
+            ahead, busy, resting = state
+            for move in dynamics.server_moves(busy, resting, True):
+                if move.taken and not ahead:
+                    yield from ((target, move.rate * p) for target, p in entering)
+                else:
+                    yield (ahead - move.taken, move.busy, move.resting), move.rate
+            if dynamics.impatience:
+                yield gone, dynamics.impatience
+                yield (max(ahead - 1, 0), busy, resting), ahead * dynamics.impatience
+
+    at_once, start = _joining(dynamics, steady, arrivals, at_least)
+    start |= {gone: 0.0} | {target: at_once * p for target, p in entering}
+    chain = explore(start, moves)
+    weights = np.bincount(chain.starts, list(start.values()), chain.size)
+    edge = chain.levels > (7 / 8 * steady.top - dynamics.servers if chain.levels[-1] >= 0 else 0)
+    return Absorption(chain.rates, weights, edge & (chain.levels >= 0), steady.accuracy)
+
+
+def _joining(
+    dynamics: Dynamics, steady: Regenerated, arrivals: np.ndarray, at_least: np.ndarray
+) -> tuple[float, dict[State, float]]:
+    """The rate of customers who are served at once, and of those who begin to wait in each tagged state."""
+    top, at_once = int(min(dynamics.capacity, steady.chain.levels[-1])), 0.0
+    queues: dict[tuple[Counts, Counts], np.ndarray] = defaultdict(lambda: np.zeros(top))
+    for (customers, _, busy, resting), flow in zip(steady.chain.states, arrivals.tolist(), strict=True):
+        places = flow * at_least[: top - customers]
+        idle, waiting = int(min(dynamics.idle(busy, resting), places.size)), customers - sum(busy)
+        at_once += places[:idle].sum() if idle else 0.0
+        if flow and places.size > idle:
+            for working, p in dynamics.service.started(busy, idle):
+                queues[working, resting][waiting : waiting + places.size - idle] += p * places[idle:]
+    found = ((key, ahead, flows) for key, flows in queues.items() for ahead in np.flatnonzero(flows).tolist())
+    return at_once, {(ahead, *key): flows[ahead] for key, ahead, flows in found}
+
+
+class ResidualWait(Time):
+    """The time at one server of any law: the rest of the running clock, then a number of whole services."""
+
+    def __init__(
+        self, dynamics: Dynamics, steady: Regenerated, at_least: np.ndarray, service: Quadrature, own: bool
+    ) -> None:
+        super().__init__(Accuracy(steady.accuracy.tolerance, LATTICE_ERROR))
+        self._steady, self._service = steady, service
+        top = int(steady.chain.levels[-1])
+        #: The rate, while in a state, of customers who must sit through 0, 1, 2, … whole services.
+        self._joins = np.zeros((steady.chain.size, top + 1))
+        for row, (customers, away, busy, _) in zip(self._joins, steady.chain.states, strict=True):
+            places, first = at_least[: top - customers], customers - sum(busy) + own
+            row[first : first + places.size] = places * sum(rate for _, rate in dynamics.arrival.ended(away))
+        self._joins /= steady.probabilities @ self._joins.sum(axis=1)
+        idle = steady.probabilities.copy()
+        for clock in steady.clocks:
+            idle[clock.members] = 0.0
+        self._unhindered = idle @ self._joins
+
+    @cached_property
+    def _by_ticks(self) -> list[tuple[Clock, np.ndarray]]:
+        """For each clock, the rates of joining that hold after 0, 1, 2, … of its ticks."""
+        return [
+            (clock, np.array(list(clock.walk(self._steady.started[clock.members]))) @ joins)
+            for clock in self._steady.clocks
+            for joins in [sparse.csr_array(self._joins[clock.members])]
+        ]
+
+    def _moment(self, order: int) -> float:
+        counts = np.arange(self._unhindered.size)
+        # Without truncation, those who join late in a long time are admitted too, and need one moment more.
+        needed = order + (self._steady.top < math.inf)
+        for clock, joins in self._by_ticks:
+            if joins.any() and math.isinf(clock.law.moment(order)):
+                return math.inf
+            if math.isinf(clock.law.moment(needed)):
+                raise PrecisionError("This moment depends on more of the tail than a direct solve holds.")
+        sums = _moments_of_sums([self._service.moment(m) for m in range(order + 1)], counts.size)
+        terms = self._unhindered * sums[order]
+        for clock, joins in self._by_ticks:
+            for m in range(order + 1):
+                terms += math.comb(order, m) * (clock.remaining(m) @ joins) * sums[order - m]
+        return self._checked(terms.sum(), terms[counts > 7 / 8 * self._steady.top].sum())
+
+    def sf(self, t: float) -> float:
+        t = float(t)
+        if t < 0 or t == math.inf:
+            return float(t < 0)
+        return max(1 - wait_cdf(t, self._service, self._unhindered, self._by_ticks), 0.0)
+
+
+def _moments_of_sums(moments: list[float], size: int) -> np.ndarray:
+    """Entry [m, k] is the m-th moment of the sum of k independent values with these moments."""
+    sums = np.ones((len(moments), size))
+    for m in range(1, len(moments)):
+        gain = sum(math.comb(m, r) * moments[r] * sums[m - r] for r in range(1, m + 1))
+        sums[m] = np.append(0.0, np.cumsum(gain)[:-1])
+    return sums
+
+
+def busy_period(dynamics: Dynamics, steady: Regenerated, arrivals: np.ndarray) -> Time:
+    """The time from an arrival at the empty station until it is empty again."""
+    chain = steady.chain
+    empty = chain.levels == 0
+    if dynamics.service.general and not (dynamics.vacation or dynamics.arrival.general):
+        return _ServicesUntilEmpty(steady)
+    if dynamics.service.general or dynamics.arrival.general:
+        mean = float(steady.probabilities[~empty].sum() / arrivals[empty].sum())
+        return MeanOnly(lambda: mean, steady.accuracy)
+    rates, start, _ = _until_empty(chain.rates, steady)
+    return Absorption(rates, start, np.append(False, steady.edge[~empty]), steady.accuracy)
+
+
+def _until_empty(
+    rates: sparse.csr_array, steady: Regenerated
+) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array]:
+    """The rates with all empty states merged into an absorbing state 0; where a period starts; the merger."""
+    empty = steady.chain.levels == 0
+    if not steady.probabilities[empty].sum() > 1e-280:
+        raise PrecisionError("This station is empty too seldom for floating point.")
+    places = np.cumsum(~empty)
+    merger = sparse.csr_array((np.ones(empty.size), (np.arange(empty.size), places)))
+    start = (steady.probabilities * empty) @ rates @ merger
+    start[0] = 0.0
+    inner = merger.T @ sparse.diags_array(1.0 * ~empty) @ rates @ merger
+    return sparse.csr_array(inner), start / start.sum(), merger
+
+
+class _ServicesUntilEmpty(Time):
+    """A busy period at one server of any law. The time gone by is carried from service to service."""
+
+    def __init__(self, steady: Regenerated) -> None:
+        super().__init__(steady.accuracy)
+        self._steady, (self._clock,) = steady, steady.clocks
+        rates, start, self._merger = _until_empty(embedded(steady.chain, steady.clocks), steady)
+        self._factors = Elimination(rates)
+        #: For each power m, the sum of (time gone by)^m over the services that begin in each state.
+        self._begun = [self._factors.occupation(start)[1:]]
+        self._moments = [1.0]
+
+    def _moment(self, order: int) -> float:
+        clock = self._clock
+        if math.isinf(clock.law.moment(order)):
+            return math.inf
+        for m in range(len(self._moments), order + 1):
+            ending = sum(
+                math.comb(m, r) * clock.mixed(self._begun[m - r], clock.ticks(r))[0] for r in range(1, m + 1)
+            )
+            gained = ending @ clock.rings @ self._merger
+            self._begun.append(self._factors.occupation(gained)[1:])
+            self._moments.append(gained.sum())  # all that is gained reaches the empty state in the end
+        edge = self._steady.edge[clock.members]
+        at_edge = self._begun[order][edge].sum() / self._begun[order].sum() if edge.any() else 0.0
+        return self._checked(self._moments[order], at_edge * self._moments[order])
