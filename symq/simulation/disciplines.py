@@ -1,0 +1,91 @@
+"""Each discipline as a small strategy: how it ranks jobs, keeps its line, and whom it interrupts."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from heapq import heappop, heappush
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symq.models import Discipline
+from symq.simulation.traffic import Arrivals
+
+#: A job is a list, which is quick to make and compares by rank and then by order of arrival.
+Job = list[Any]
+RANK, NUMBER, ARRIVAL, SERVICE, CLASS, REMAINING, PATIENCE, TIMER = range(8)
+
+
+class Line(NamedTuple):
+    """The jobs that wait."""
+
+    jobs: Any
+    add: Callable[[Job], None]
+    take: Callable[[], Job]
+
+
+def _queue(uniforms: Iterator[float]) -> Line:
+    jobs: deque[Job] = deque()
+    return Line(jobs, jobs.append, jobs.popleft)
+
+
+def _stack(uniforms: Iterator[float]) -> Line:
+    jobs: list[Job] = []
+    return Line(jobs, jobs.append, jobs.pop)
+
+
+def _heap(uniforms: Iterator[float]) -> Line:
+    jobs: list[Job] = []
+    return Line(jobs, partial(heappush, jobs), partial(heappop, jobs))
+
+
+def _lottery(uniforms: Iterator[float]) -> Line:
+    jobs: list[Job] = []
+
+    def take() -> Job:
+        place = int(next(uniforms) * len(jobs))
+        jobs[place], jobs[-1] = jobs[-1], jobs[place]
+        return jobs.pop()
+
+    return Line(jobs, jobs.append, take)
+
+
+def _by_size(arrivals: Arrivals, numbers: np.ndarray) -> np.ndarray:
+    return arrivals.services
+
+
+def _by_class(arrivals: Arrivals, numbers: np.ndarray) -> np.ndarray:
+    assert arrivals.classes is not None
+    return arrivals.classes
+
+
+def _newest_first(arrivals: Arrivals, numbers: np.ndarray) -> np.ndarray:
+    return -numbers
+
+
+@dataclass(frozen=True)
+class Strategy:
+    line: Callable[[Iterator[float]], Line]
+    #: The lowest rank goes first.
+    rank: Callable[[Arrivals, np.ndarray], np.ndarray] | None = None
+    #: Whether an arrival takes the server of a job with a higher rank.
+    preempts: bool = False
+    #: Whether the rank is the work that is left, and so falls during service.
+    ages: bool = False
+
+
+#: Processor sharing has no line: see `sharing`. Round robin is FIFO with a quantum.
+STRATEGIES = {
+    Discipline.FIFO: Strategy(_queue),
+    Discipline.RR: Strategy(_queue),
+    Discipline.LIFO: Strategy(_stack),
+    Discipline.RANDOM: Strategy(_lottery),
+    Discipline.SJF: Strategy(_heap, _by_size),
+    Discipline.PRIORITY: Strategy(_heap, _by_class),
+    Discipline.PREEMPTIVE_LIFO: Strategy(_heap, _newest_first, preempts=True),
+    Discipline.PREEMPTIVE_PRIORITY: Strategy(_heap, _by_class, preempts=True),
+    Discipline.SRPT: Strategy(_heap, _by_size, preempts=True, ages=True),
+}

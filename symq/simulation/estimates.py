@@ -1,0 +1,138 @@
+"""A simulated number with its confidence interval."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from symq.errors import ModelError
+
+Bounds = Callable[[float], tuple[float, float]]
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """`mean` is the estimate; the truth lies between `low` and `high` with probability `confidence`.
+
+    When the run cannot bound the quantity, the interval is all that it could be, such as 0 to infinity.
+    """
+
+    mean: float
+    low: float
+    high: float
+    standard_error: float
+    confidence: float
+    _bounds: Bounds = field(compare=False)
+
+    def interval(self, confidence: float) -> tuple[float, float]:
+        """The interval at another confidence level."""
+        return self._bounds(checked_share(confidence, "confidence"))
+
+    def __float__(self) -> float:
+        return self.mean
+
+    def __format__(self, spec: str) -> str:
+        return format(self.mean, spec) if spec else repr(self)
+
+    def __repr__(self) -> str:
+        if math.isnan(self.mean):
+            return "no estimate"
+        if self.low == self.high:
+            return f"{self.mean:.6g}"
+        width = self.high - self.low
+        digits = min(max(3 + math.floor(math.log10(max(self.mean / width, 1))), 3), 9)
+        low, mean, high = (f"{value:.{digits}g}" for value in (self.low, self.mean, self.high))
+        return f"{mean} ({100 * self.confidence:g}%: {low} to {high})"
+
+
+@dataclass(frozen=True)
+class Between:
+    """Bounds that are the same at every confidence level."""
+
+    low: float
+    high: float
+
+    def __call__(self, confidence: float) -> tuple[float, float]:
+        return self.low, self.high
+
+
+@dataclass(frozen=True)
+class Student:
+    """Student's interval for a quantity from 0 to `most`, taken on the log scale (logit, for a share).
+
+    A queue's averages are skewed: a run that comes out low also looks precise. The change of scale leans
+    the interval the other way. `above` and `below` are how far one burst of a rare event would move the
+    mean; the interval leaves room for the bursts that a run may miss by chance.
+    """
+
+    mean: float
+    error: float
+    freedom: int
+    most: float = math.inf
+    above: float = 0.0
+    below: float = 0.0
+
+    def __call__(self, confidence: float) -> tuple[float, float]:
+        low = high = self.mean
+        if 0 < self.mean < self.most:
+            room = 1 - self.mean / self.most
+            reach = student_quantile(confidence, self.freedom) * self.error / (self.mean * room)
+            factor = math.exp(min(reach, 200))
+            low, high = (self.mean * f / (room + f * self.mean / self.most) for f in (1 / factor, factor))
+        missed = math.log(2 / (1 - confidence))
+        low, high = min(low, self.mean - missed * self.below), max(high, self.mean + missed * self.above)
+        return max(low, 0.0), min(high, self.most)
+
+
+def estimate(mean: float, error: float, confidence: float, bounds: Bounds) -> Estimate:
+    low, high = bounds(confidence)
+    return Estimate(float(mean), float(low), float(high), float(error), confidence, bounds)
+
+
+@lru_cache(maxsize=1024)
+def student_quantile(confidence: float, freedom: int) -> float:
+    """The t with P(|T| ≤ t) = confidence, by bisection on the angle arctan(t/√freedom)."""
+    low, high = 0.0, math.pi / 2
+    for _ in range(60):
+        angle = (low + high) / 2
+        low, high = (angle, high) if _student_mass(angle, freedom) < confidence else (low, angle)
+    return math.sqrt(freedom) * math.tan(high)
+
+
+def _student_mass(angle: float, freedom: int) -> float:
+    """The integral of cos^(freedom − 1) up to `angle`, as a share of that up to π/2, by parts."""
+    sine, cosine = math.sin(angle), math.cos(angle)
+    part, whole = (angle, math.pi / 2) if freedom % 2 else (sine, 1.0)
+    for power in range(3 - freedom % 2, freedom, 2):
+        part = (cosine ** (power - 1) * sine + (power - 1) * part) / power
+        whole *= (power - 1) / power
+    return part / whole
+
+
+def as_number(value: object, label: str) -> float:
+    """A number that a user gave, as a float."""
+    if isinstance(value, numbers.Number) or getattr(value, "is_number", False):
+        try:
+            if not isinstance(value, bool) and not math.isnan(number := float(value)):  # type: ignore[arg-type]
+                return number
+        except (TypeError, OverflowError):
+            pass
+    raise ModelError(f"{label} must be a number, not {value!r}.")
+
+
+def checked_share(value: object, label: str) -> float:
+    share = as_number(value, label)
+    if not 0 < share < 1:
+        example = 0.01 if label == "precision" else 0.95
+        raise ModelError(f"{label} must lie strictly between 0 and 1, as {example} does, not {value}.")
+    return share
+
+
+def checked_count(value: object, label: str, least: int = 1) -> int:
+    count = as_number(value, label)
+    if count < least or not count.is_integer():
+        raise ModelError(f"{label} must be a whole number, {least} or more, not {value}.")
+    return int(value) if isinstance(value, numbers.Integral) else int(count)

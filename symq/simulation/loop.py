@@ -1,0 +1,128 @@
+"""The event loop, which runs every station and every recorded trace."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from heapq import heappop, heappush
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+
+from symq.models import Discipline
+from symq.simulation.disciplines import STRATEGIES
+from symq.simulation.servers import Servers
+from symq.simulation.sharing import Sharing
+from symq.simulation.traffic import Arrivals, Departures, Stretch, just_after
+
+# Below this share of the clock's reading, a wait is rounding error.
+_ROUNDING = 16 * np.finfo(float).eps
+
+
+class EventLoop:
+    """Lets customers in and out. What happens to them in between is up to the discipline.
+
+    A finite population is given as `sources`, the time of each one's first arrival, and `absences`.
+    """
+
+    def __init__(
+        self,
+        discipline: Discipline,
+        servers: float,
+        uniforms: Iterator[float],
+        *,
+        capacity: float = math.inf,
+        quantum: float = math.inf,
+        vacations: Iterator[float] | None = None,
+        sources: Iterable[float] = (),
+        absences: Iterator[float] | None = None,
+        log_line: bool = False,
+    ) -> None:
+        self._strategy = STRATEGIES.get(discipline)
+        self._servers: Servers | Sharing = (
+            Sharing(servers, vacations)
+            if self._strategy is None
+            else Servers(servers, self._strategy, uniforms, quantum, vacations, log_line)
+        )
+        self._room = capacity
+        self._sources, self._absences = [*sorted(sources), sys.float_info.max], absences
+        self._count = 0
+        #: The place in order of arrival of each customer in the latest departures.
+        self.numbers = np.zeros(0, dtype=np.int64)
+
+    def advance(self, arrivals: Arrivals, drain: bool = False) -> Stretch:
+        """Run up to the last of the arrivals; with `drain`, until everyone has left."""
+        first, count = self._count, arrivals.services.size
+        self._count += count
+        left, lost, times = self._run(self._rows(arrivals, first))
+        while drain and (now := self._servers.calendar[0][0]) < math.inf:
+            if job := self._servers.fire():
+                left += (now, *job[1:6])
+        self._servers.tidy()
+        admitted = None
+        if lost:
+            admitted = np.ones(count, dtype=bool)
+            admitted[np.array(lost) - first] = False
+        changes, log = None, self._servers.line_changes
+        if log is not None:
+            changes = np.fromiter(log, float, len(log)).reshape(-1, 3)
+            log.clear()
+        known = np.array(times) if arrivals.times is None else arrivals.times
+        return Stretch(known, self._departures(left), admitted, changes)
+
+    def _run(self, rows: Iterable[tuple[Any, ...]]) -> tuple[list[float], list[int], list[float]]:
+        calendar, admit, fire = self._servers.calendar, self._servers.admit, self._servers.fire
+        sources, absences, room = self._sources, self._absences, self._room
+        left: list[float] = []
+        lost, times = [], []
+        for rank, number, time, service, group, patience, more in rows:
+            while (now := calendar[0][0]) <= (time if absences is None else sources[0]):
+                if job := fire():
+                    room += 1
+                    left.append(now)
+                    left += job[1:6]
+                    if absences is not None:
+                        heappush(sources, now + next(absences))
+            if absences is not None:
+                times.append(time := heappop(sources))
+            if room:
+                room -= 1
+                admit([rank, number, time, service, group, service, patience, None], time, more)
+            else:
+                lost.append(number)
+                self._servers.fill(time)
+                if absences is not None:
+                    heappush(sources, time + next(absences))
+        self._room = room
+        return left, lost, times
+
+    def _rows(self, arrivals: Arrivals, first: int) -> Iterator[tuple[Any, ...]]:
+        times, count = arrivals.times, arrivals.services.size
+        ranking = self._strategy.rank if self._strategy else None
+        ranks = ranking(arrivals, np.arange(first, first + count)) if ranking else None
+        together = None if times is None or ranks is None else np.append(times[1:] == times[:-1], False)
+
+        def column(values: np.ndarray | None, default: object) -> Iterable[Any]:
+            return repeat(default) if values is None else values.tolist()
+
+        return zip(
+            column(ranks, 0),
+            range(first, first + count),
+            column(times, 0.0),
+            arrivals.services.tolist(),
+            column(arrivals.classes, 0.0),
+            column(arrivals.patience, None),
+            column(together, False),
+            strict=False,
+        )
+
+    def _departures(self, left: list[float]) -> Departures:
+        rows = np.fromiter(left, float, len(left)).reshape(-1, 6)
+        times, numbers, arrivals, services, classes, remaining = rows.T.copy()
+        self.numbers = numbers.astype(np.int64)
+        received = np.maximum(services - remaining, 0.0)
+        waits = times - (arrivals + received)
+        waits[waits <= _ROUNDING * times] = 0.0
+        return Departures(just_after(times, arrivals), waits, received, classes, remaining > 0)

@@ -1,0 +1,308 @@
+"""What a simulation answers: the model's own metric names, each with an interval."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy
+
+from symq.errors import ModelError, suggestion
+from symq.models import ONLY_PHASE, Discipline, Phase, Rules, Station
+from symq.simulation.batches import WHOLE, Batches, Tally
+from symq.simulation.estimates import Estimate
+from symq.simulation.histograms import Counts
+from symq.simulation.observer import Path
+from symq.simulation.stations import first_infinite_moment
+from symq.simulation.traffic import clock_scale, limit, mean_of
+from symq.simulation.variables import Observed
+
+# Below this share of the time in the system, the wait need not be known to a share of itself.
+_SLIGHT_WAIT = 0.1
+# Under these, nobody waits for the whole of another job.
+_INTERRUPTING = (Discipline.PS, Discipline.RR, Discipline.SRPT, Discipline.PREEMPTIVE_LIFO)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The pooled tallies of all replications, and the verdicts on them."""
+
+    tallies: list[Tally]
+    seed: int
+    confidence: float
+    diverging: set[Hashable]
+    unsettled: set[Hashable]
+    too_few: bool
+    doubts: tuple[str, ...]
+    path: Path | None
+
+
+class Simulation:
+    """Estimates of a model's steady state.
+
+    `diverging` says that there is no steady state; `warnings` say why an interval is missing or doubtful;
+    `seed` repeats the run; `path` holds `times` and `levels` if the run was asked to keep it.
+    """
+
+    def __init__(self, outcome: Outcome, part: Hashable = WHOLE) -> None:
+        self.seed, self.diverging = outcome.seed, part in outcome.diverging
+        self.path = outcome.path if part is WHOLE else None
+        self.warnings = outcome.doubts
+        if self.diverging:
+            self.warnings += ("The queue grows without bound, so there is no steady state to estimate.",)
+        elif outcome.too_few or part in outcome.unsettled:
+            self.warnings += (
+                "The run is too short for this model to settle, so it gives no intervals. Run longer.",
+            )
+        self._outcome = outcome
+        self._batches = Batches(outcome.tallies, part, outcome.confidence, self.diverging, not self.warnings)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def _metrics(self) -> dict[str, Estimate]:
+        """The headline figures, by name."""
+        raise NotImplementedError
+
+    def _precision(self) -> float:
+        """The widest relative half-width among the main means; NaN when no longer run would bound them."""
+        return math.nan if self.diverging or self._outcome.doubts else _relative(self.L, self.L.mean)
+
+    def __repr__(self) -> str:
+        metrics = {} if self.diverging else self._metrics()
+        width = max(map(len, metrics), default=0)
+        rows = [f"{name:<{width}}  {value}" for name, value in metrics.items()]
+        return "\n".join([*rows, *self.warnings])
+
+
+class StationSimulation(Simulation):
+    """Times, and the shares that wait or abandon, are over admitted customers."""
+
+    def __init__(self, station: Station, outcome: Outcome, part: int | None = WHOLE) -> None:
+        super().__init__(outcome, part)
+        self._station, self._part = station, part
+        self._servers, self._scale = limit(station.servers), clock_scale(station)
+        self._service = station.service if part is None else station.classes[part].service
+        most = min(limit(station.capacity), limit(station.population))
+        self._can_wait = most > self._servers or station.vacation is not None
+        self._limited = most < math.inf or station.patience is not None
+        heaviest = min(first_infinite_moment(law) for law in (station.service, station.vacation))
+        if heaviest <= 3 and not self.diverging:
+            self.warnings += (
+                f"A law here has no moment of order {heaviest}. Averages then settle very slowly, and their "
+                "intervals may be too narrow.",
+            )
+        self._heaviest = heaviest
+        self.classes = tuple(
+            StationSimulation(station, outcome, index)
+            for index in range(len(station.classes))
+            if part is None
+        )
+
+    @cached_property
+    def number_in_system(self) -> Observed:
+        return self._count("level")
+
+    @cached_property
+    def number_in_queue(self) -> Observed:
+        """The number in the system, less the busy servers."""
+        if self._shares_servers:
+            raise ModelError(
+                "Under processor sharing a class holds a fraction of a server, so its queue is not a whole "
+                "number. Ask for its Lq or its number_in_system."
+            )
+        batches = self._batches
+        if (self._part, "queue") not in batches.tallies[0]:
+            servers = int(min(self._servers, 2**62))
+            lines = [
+                t | {(self._part, "queue"): t[self._part, "level"].beyond(servers)} for t in batches.tallies
+            ]
+            batches = replace(batches, tallies=lines)
+        return replace(self._count("queue"), _batches=batches, _typical=float(self._can_wait))
+
+    @cached_property
+    def number_at_arrival(self) -> Observed:
+        """What an arrival finds, lost or not. A batch is one arrival."""
+        return self._count("found")
+
+    @cached_property
+    def number_at_departure(self) -> Observed:
+        """What a customer leaves behind, served or not."""
+        return self._count("left behind")
+
+    @cached_property
+    def waiting_time(self) -> Observed:
+        """The time in the system, less the service received."""
+        heavy = math.inf if self._station.patience else self._heavy_wait
+        return Observed(self._batches, "wait", self._scale, self._typical * self._can_wait, heavy)
+
+    @cached_property
+    def sojourn_time(self) -> Observed:
+        heavy = min(self.waiting_time._heavy, first_infinite_moment(self._service))
+        return Observed(self._batches, "sojourn", self._scale, self._typical, heavy)
+
+    @cached_property
+    def busy_period(self) -> Observed:
+        """From an arrival to an empty system until it is empty again."""
+        return Observed(self._batches, "busy period", self._scale, self._typical, self._heaviest)
+
+    @property
+    def L(self) -> Estimate:
+        return self.number_in_system.mean()
+
+    @property
+    def Lq(self) -> Estimate:
+        if self._shares_servers and self._can_wait:
+            return self._batches.ratio(self._batches.sums("wait", 1), self._time, 1.0)
+        return self._batches.exactly(0.0) if self._shares_servers else self.number_in_queue.mean()
+
+    @property
+    def W(self) -> Estimate:
+        return self.sojourn_time.mean()
+
+    @property
+    def Wq(self) -> Estimate:
+        return self.waiting_time.mean()
+
+    @property
+    def p0(self) -> Estimate:
+        return self.number_in_system.pmf(0)
+
+    @property
+    def utilization(self) -> Estimate:
+        if math.isinf(self._servers):
+            raise ModelError(
+                "With unlimited servers there is no share of them that is busy. L counts the busy ones."
+            )
+        if self._shares_servers:
+            busy = self._batches.sums("sojourn", 1) - self._batches.sums("wait", 1)
+        else:
+            busy = self._batches.sums("level", 1) - self.number_in_queue._power_sums(1)
+        return self._batches.share(busy / self._servers, self._time)
+
+    @property
+    def throughput(self) -> Estimate:
+        served = self._batches.sums("wait", 0) - self._batches.sums("abandoned")
+        time = self._time / self._scale
+        offered = self._batches.sums("offered").sum() / time.sum() if time.sum() else 0.0
+        return self._batches.ratio(served, time, offered)
+
+    @property
+    def blocking_probability(self) -> Estimate:
+        if limit(self._station.capacity) >= limit(self._station.population):
+            return self._batches.exactly(0.0)
+        return self._batches.share(self._batches.sums("lost"), self._batches.sums("offered"))
+
+    @property
+    def wait_probability(self) -> Estimate:
+        return self._share_of_admitted("delayed", self._can_wait)
+
+    @property
+    def abandon_probability(self) -> Estimate:
+        return self._share_of_admitted("abandoned", self._can_wait and self._station.patience is not None)
+
+    def _share_of_admitted(self, name: str, possible: bool) -> Estimate:
+        if not possible:
+            return self._batches.exactly(0.0)
+        admitted = self._batches.sums("wait", 0)
+        return self._batches.share(self._batches.sums(name), admitted, admitted.sum())
+
+    def _count(self, name: str) -> Observed:
+        return Observed(self._batches, name, _heavy=math.inf if self._limited else self._heavy_wait)
+
+    @property
+    def _heavy_wait(self) -> float:
+        """Waiting out the rest of a service or a vacation costs one order of moments."""
+        station = self._station
+        if not self._can_wait:
+            return math.inf
+        services = [station.service]
+        if station.discipline is Discipline.PREEMPTIVE_PRIORITY and self._part is not None:
+            services = [job.service for job in station.classes[: self._part + 1]]
+        order = min(first_infinite_moment(law) for law in services)
+        spared = self._limited or station.discipline in _INTERRUPTING
+        return min(order - (not spared), first_infinite_moment(station.vacation) - (not self._limited))
+
+    @property
+    def _typical(self) -> float:
+        return mean_of(self._service)
+
+    @property
+    def _time(self) -> np.ndarray:
+        return self._batches.sums("level", 0)
+
+    @property
+    def _shares_servers(self) -> bool:
+        return self._part is not None and self._station.discipline is Discipline.PS
+
+    def _metrics(self) -> dict[str, Estimate]:
+        station = self._station
+        optional = {
+            "utilization": station.servers != sympy.oo,
+            "blocking_probability": station.capacity != sympy.oo,
+            "abandon_probability": station.patience is not None,
+        }
+        names = ("L", "Lq", "W", "Wq", "p0", "utilization", "throughput", "wait_probability", *optional)
+        return {name: getattr(self, name) for name in names if optional.get(name, True)}
+
+    def _precision(self) -> float:
+        widths = [each._precision() for each in self.classes]
+        if not self.diverging and min(self.sojourn_time._heavy, self.number_in_system._heavy) > 1:
+            for whole, part in ((self.L, self.Lq), (self.W, self.Wq)):
+                widths += [
+                    _relative(whole, whole.mean),
+                    _relative(part, max(part.mean, _SLIGHT_WAIT * whole.mean)),
+                ]
+        return max((width for width in widths if not math.isnan(width)), default=math.nan)
+
+
+class ChainSimulation(Simulation):
+    """Shares of time, or of steps in discrete time."""
+
+    def __init__(self, rules: Rules, outcome: Outcome) -> None:
+        super().__init__(outcome)
+        self._phases = rules.phases
+        self.level = Observed(self._batches, "level")
+
+    @property
+    def L(self) -> Estimate:
+        return self.level.mean()
+
+    @property
+    def p0(self) -> Estimate:
+        return self.level.pmf(0)
+
+    def probability(self, n: int, phase: Phase | None = None) -> Estimate:
+        """Of level `n`, in one phase or in any."""
+        if phase is None:
+            return self.level.pmf(n)
+        return self.level._share_at(n, [counts.cells() for counts in self._in_phase(phase)])
+
+    def phase_probability(self, phase: Phase) -> Estimate:
+        time = np.array([counts.power_sum(0) for counts in self._in_phase(phase)])
+        return self._batches.share(time, self._batches.sums("level", 0))
+
+    def _in_phase(self, phase: Phase) -> list[Counts]:
+        names = [str(name) for name in self._phases if name != ONLY_PHASE]
+        if str(phase) not in names:
+            known = f"Its phases are {', '.join(names)}." if names else "It has none."
+            raise ModelError(f"The chain has no phase {phase!r}.{suggestion(str(phase), names)} {known}")
+        part = names.index(str(phase)) if len(names) > 1 else WHOLE
+        return [tally.get((part, "level"), Counts(0, np.zeros(0))) for tally in self._batches.tallies]
+
+    def _metrics(self) -> dict[str, Estimate]:
+        named = [phase for phase in self._phases if phase != ONLY_PHASE]
+        shares = {f"phase_probability({phase!r})": self.phase_probability(phase) for phase in named}
+        return {"L": self.L, "p0": self.p0} | shares
+
+
+def _relative(found: Estimate, size: float) -> float:
+    reach = max(found.high - found.mean, found.mean - found.low)
+    if math.isnan(reach) or math.isinf(reach):
+        return math.inf
+    return reach / size if size > 0 else 0.0

@@ -1,0 +1,236 @@
+"""Runs a model for long enough, as often as asked, and gathers the result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from symq import progress
+from symq.errors import ModelError, PrecisionError
+from symq.laws import Law
+from symq.models import Rules, Station
+from symq.simulation import batches, fifo
+from symq.simulation.batches import BATCHES, WHOLE, Tally, added
+from symq.simulation.chains import ChainRun
+from symq.simulation.estimates import checked_count, checked_share
+from symq.simulation.observer import Path
+from symq.simulation.results import ChainSimulation, Outcome, Simulation, StationSimulation
+from symq.simulation.stations import StationRun, check_feasible, overloaded
+from symq.symbols import keyword
+
+_TASK = "Simulating"
+_DEFAULT_CUSTOMERS = 100_000
+_EVENTS_PER_CUSTOMER = 2
+_LEAST_WARM_UP = 1000
+_LEAST_FOR_INTERVALS = 10 * BATCHES
+_PILOT = 20_000
+# How far a run goes in search of a precision unless it is given a count: each is about a minute.
+_MOST_FAST, _MOST_SLOW = 5 * 10**8, 5 * 10**7
+
+
+def simulate(
+    model: Station | Rules,
+    *,
+    customers: int | None = None,
+    events: int | None = None,
+    seed: int | None = None,
+    confidence: float = 0.95,
+    precision: float | None = None,
+    replications: int = 1,
+    executor: Executor | None = None,
+    keep_path: bool = False,
+) -> Simulation:
+    """Estimate the steady state of a model whose parameters all have values.
+
+    Each of the `replications` measures `customers` arrivals or `events` transitions, after a warm-up. With
+    `precision`, runs lengthen until the main means are known to that share, and a count is the most to run.
+    """
+    _check_model(model)
+    length = _length(model, customers, events)
+    if executor is not None and not callable(getattr(executor, "map", None)):
+        raise ModelError("executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor().")
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**32))
+    plan = _Plan(
+        model,
+        checked_count(seed, "seed", 0),
+        checked_share(confidence, "confidence"),
+        checked_count(replications, "replications"),
+        bool(keep_path),
+    )
+    if precision is not None:
+        return _to_precision(plan, checked_share(precision, "precision"), length, executor)
+    default = _DEFAULT_CUSTOMERS * (1 if isinstance(model, Station) else _EVENTS_PER_CUSTOMER)
+    return plan.run(length or default, executor)
+
+
+@dataclass(frozen=True)
+class _Replication:
+    tallies: list[Tally]
+    diverging: set[Hashable]
+    unsettled: set[Hashable]
+    doubts: list[str]
+    path: Path | None
+
+
+@dataclass(frozen=True)
+class _Plan:
+    model: Station | Rules
+    seed: int
+    confidence: float
+    replications: int
+    keep_path: bool
+
+    def run(self, length: int, executor: Executor | None) -> Simulation:
+        work = partial(self.replicate, length, executor is None)
+        indices = range(self.replications)
+        outcome = self._gathered(executor.map(work, indices) if executor else map(work, indices), length)
+        if isinstance(self.model, Station):
+            return StationSimulation(self.model, outcome)
+        return ChainSimulation(self.model, outcome)
+
+    def replicate(self, length: int, report: bool, index: int) -> _Replication:
+        seed = np.random.SeedSequence(self.seed, spawn_key=(index,))
+        run = StationRun(self.model, seed) if isinstance(self.model, Station) else ChainRun(self.model, seed)
+        count = min(BATCHES, length)
+        sizes = [max(length // 10, _LEAST_WARM_UP), *((length + k) // count for k in range(count))]
+        tallies: list[Tally] = []
+        paths, done = [], 0
+        for size in sizes:
+            tally: Tally = {}
+            for step in _blocks(size, run.block):
+                new, path = run.advance(step)
+                tally, done = added(tally, new), done + step
+                if self.keep_path and index == 0:
+                    paths.append(path)
+                if report:
+                    progress.report(_TASK, (index + done / sum(sizes)) * length, self.replications * length)
+                if run.overflowed or run.absorbed:
+                    break
+            tallies.append(tally)
+            if run.overflowed or run.absorbed:
+                break
+        if run.absorbed and not run.overflowed:
+            # All that came before is warm-up: the chain stays here for ever.
+            tallies = [run.advance(min(size, 100))[0] for size in sizes]
+        return _judged(run, self.model, tallies[1:] or tallies, _joined(paths, run.scale))
+
+    def _gathered(self, replications: Iterable[_Replication], length: int) -> Outcome:
+        """Pool the replications as they come, so that memory does not grow with their number."""
+        tallies: list[Tally] = []
+        diverging: set[Hashable] = set()
+        unsettled: list[Hashable] = []
+        doubts: dict[str, None] = {}
+        path = None
+        for index, one in enumerate(replications):
+            for tally in batches.regrouped(one.tallies, max(BATCHES // self.replications, 1)):
+                if len(tallies) < BATCHES:
+                    tallies.append(tally)
+                else:
+                    tallies[index % BATCHES] = added(tallies[index % BATCHES], tally)
+            diverging |= one.diverging
+            unsettled += one.unsettled
+            doubts |= dict.fromkeys(one.doubts)
+            path = path or one.path
+            progress.report(_TASK, (index + 1) * length, self.replications * length)
+        short = {part for part in unsettled if 2 * unsettled.count(part) >= self.replications}
+        too_few = length * self.replications < _LEAST_FOR_INTERVALS
+        return Outcome(tallies, self.seed, self.confidence, diverging, short, too_few, tuple(doubts), path)
+
+
+def _judged(
+    run: StationRun | ChainRun, model: Station | Rules, tallies: list[Tally], path: Path | None
+) -> _Replication:
+    if isinstance(run, ChainRun):
+        diverging: set[Hashable] = {WHOLE} if run.diverges else set()
+    else:
+        assert isinstance(model, Station)
+        diverging = overloaded(model)
+    steady = [part for part in run.parts if part not in diverging]
+    if len(tallies) == BATCHES:
+        start = max((batches.still_filling(batches.mean_levels(tallies, part)) for part in steady), default=0)
+        tallies = tallies[start:]
+    unsettled = {part for part in steady if batches.unsettled(batches.mean_levels(tallies, part))}
+    return _Replication(tallies, diverging, unsettled, run.doubts(), path)
+
+
+def _blocks(size: int, block: int) -> Iterator[int]:
+    count = math.ceil(size / block)
+    return ((size + index) // count for index in range(count))
+
+
+def _joined(paths: list[Path], scale: float) -> Path | None:
+    if not paths:
+        return None
+    times, levels = (np.concatenate(column) for column in zip(*paths, strict=True))
+    changed = np.append(True, levels[1:] != levels[:-1])
+    changed[-1] = True
+    return Path(times[changed] / scale, levels[changed])
+
+
+def _to_precision(plan: _Plan, precision: float, most: int | None, executor: Executor | None) -> Simulation:
+    quick = isinstance(plan.model, Station) and fifo.applies(plan.model)
+    ceiling = most or max((_MOST_FAST if quick else _MOST_SLOW) // plan.replications, _PILOT)
+    length = min(_PILOT, ceiling)
+    while True:
+        result = plan.run(length, executor)
+        reached = result._precision()
+        if reached <= precision or math.isnan(reached):
+            return result
+        # The width falls as the square root of the length. The margin makes one more run enough.
+        needed = length * 1.3 * (reached / precision) ** 2
+        hopeless = math.isfinite(needed) and needed > 10 * ceiling and length > _PILOT
+        if most is None and (length >= ceiling or hopeless):
+            raise PrecisionError(
+                f"A run of {length:,} reached a precision of {reached:.2g}; {precision:g} is out of reach "
+                f"within {ceiling:,}. Ask for less, or allow more with customers= or events=."
+            )
+        if length >= ceiling:
+            result.warnings += (f"The run ended at a precision of {reached:.2g}, short of {precision:g}.",)
+            return result
+        growth = 50 if math.isfinite(needed) else 8
+        length = int(min(max(needed, 1.5 * length), growth * length, ceiling))
+
+
+def _length(model: Station | Rules, customers: int | None, events: int | None) -> int | None:
+    """In customers for a station and in events for a chain. A customer is two events: in and out."""
+    if customers is not None and events is not None:
+        raise ModelError("Give the length of the run as customers= or as events=, not both.")
+    if customers is not None:
+        return checked_count(customers, "customers") * (
+            1 if isinstance(model, Station) else _EVENTS_PER_CUSTOMER
+        )
+    if events is not None:
+        return math.ceil(
+            checked_count(events, "events") / (_EVENTS_PER_CUSTOMER if isinstance(model, Station) else 1)
+        )
+    return None
+
+
+def _check_model(model: Station | Rules) -> None:
+    for role, law in _named_laws(model):
+        if law is not None and not law.concrete:
+            example = "Geometric(mean=3)" if hasattr(law, "pgf") else "Gamma(shape=2, mean=1)"
+            raise ModelError(
+                f"A simulation needs one particular law for {role}, not only its moments. "
+                f"Give one, as in {role}={example}."
+            )
+    if isinstance(model, Rules) and model.sequences:
+        name = keyword(model.sequences[0].label)
+        raise ModelError(f"A simulation needs the rates {name}[n]. Give a formula, as in {name}='1/(n + 1)'.")
+    if model.parameters:
+        names = [keyword(symbol) for symbol in model.parameters]
+        raise ModelError(f"A simulation needs a value for {', '.join(names)}. Give each as in {names[0]}=1.")
+    if isinstance(model, Station):
+        check_feasible(model)
+
+
+def _named_laws(model: Station | Rules) -> list[tuple[str, Law | None]]:
+    if isinstance(model, Rules):
+        return [(getattr(law, "name", "X"), law) for law in model.laws]
+    return [(role, getattr(model, role)) for role in ("arrival", "service", "batch", "patience", "vacation")]

@@ -1,0 +1,179 @@
+"""A random variable as a run saw it, under SciPy's method names."""
+
+from __future__ import annotations
+
+import bisect
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+from operator import add
+
+import numpy as np
+
+from symq.errors import ModelError
+from symq.simulation.batches import Batches
+from symq.simulation.estimates import Estimate, as_number, checked_count, checked_share, estimate
+from symq.simulation.histograms import EXACT_COUNTS, Cells, Counts, Histogram
+
+# A point mass at 0.3 is at or below 0.1 + 0.2, and the other way round.
+_ROUNDING = 1 + 1e-12
+# A bin with this share of all the weight is too coarse to interpolate in.
+_CROWDED = 0.05
+
+
+@dataclass(frozen=True, repr=False)
+class Observed:
+    """Each method returns an `Estimate`."""
+
+    _batches: Batches
+    _name: str
+    #: Units of the run's clock in one of the model's.
+    _scale: float = 1.0
+    #: The size of a value that is not zero, for a run that saw none. 0 if there can be none.
+    _typical: float = 1.0
+    #: Moments from this order on may be infinite, which no finite run would show.
+    _heavy: float = math.inf
+
+    def mean(self) -> Estimate:
+        return self.moment(1)
+
+    def moment(self, order: int) -> Estimate:
+        """E[X^order]."""
+        order = checked_count(order, "The order of a moment", 0)
+        if order == 0 or not self._typical:
+            return self._batches.exactly(float(order == 0))
+        with np.errstate(over="ignore", invalid="ignore"):
+            tops = self._power_sums(order)
+            positive = self._pooled.weights[self._pooled.highs > 0].sum()
+            typical = tops.sum() / positive if positive else np.float64(self._typical) ** order
+            found = self._batches.ratio(tops, self._totals, float(typical), seen=self._seen)
+        return self._batches.unbounded(found.mean) if order >= self._heavy else found
+
+    def var(self) -> Estimate:
+        first, second = self.moment(1), self.moment(2)
+        if not self._typical or second.mean == 0:
+            return second
+        variance = max(second.mean - first.mean**2, 0.0)
+        if not math.isfinite(second.high):
+            return self._batches.unbounded(variance)
+        residuals = self._power_sums(2) - second.mean * self._totals
+        residuals -= 2 * first.mean * (self._power_sums(1) - first.mean * self._totals)
+        rounding = 1e-12 * second.mean
+        rare = np.count_nonzero(self._power_sums(1)) < len(self._totals)
+        above = second.standard_error if rare else rounding
+        return self._batches.linearised(variance, residuals / self._totals.sum(), above=above, below=rounding)
+
+    def cdf(self, x: float) -> Estimate:
+        """P(X ≤ x)."""
+        return self._tail(x, upper=False)
+
+    def sf(self, x: float) -> Estimate:
+        """P(X > x)."""
+        return self._tail(x, upper=True)
+
+    def pmf(self, n: int) -> Estimate:
+        """P(X = n), for a count."""
+        if not isinstance(self._histograms[0], Counts):
+            raise ModelError("pmf is for counts. For a time, ask for cdf, sf or quantile.")
+        return self._share_at(n, self._cells)
+
+    def quantile(self, p: float) -> Estimate:
+        """The least x with P(X ≤ x) ≥ p. Its interval is that of the probability, read off the curve."""
+        p = checked_share(p, "The probability of a quantile")
+        if not self._typical:
+            return self._batches.exactly(0.0)
+        if not self._totals.sum():
+            return self._batches.unbounded(math.nan)
+        value = self._inverse(p)
+        share = self.cdf(value)
+        if not math.isfinite(share.standard_error):
+            return self._batches.unbounded(value)
+        bounds = partial(self._quantile_bounds, p, value)
+        low, high = bounds(0.6827)
+        return estimate(value, (high - low) / 2, self._batches.confidence, bounds)
+
+    def __repr__(self) -> str:
+        return f"<simulated random variable with mean {self.mean()}>"
+
+    def _quantile_bounds(self, p: float, value: float, confidence: float) -> tuple[float, float]:
+        """The values at which the interval for P(X ≤ x) still holds p, or has not yet passed it."""
+        points = self._points / self._scale
+        split = bisect.bisect_left(points, value)
+
+        def reaches(side: int, index: int) -> bool:
+            return self._tail(points[index], upper=False, strict=False).interval(confidence)[side] >= p
+
+        low = bisect.bisect_left(range(split), True, key=partial(reaches, 1))
+        high = split + bisect.bisect_left(range(split, len(points)), True, key=partial(reaches, 0))
+        # Between two points the curve may rise, so the low end steps back unless it is a point mass.
+        if (
+            low < len(points)
+            and low > 0
+            and (self._pooled.lows < self._pooled.highs)[self._pooled.highs == self._points[low]].any()
+        ):
+            low -= 1
+        least = points[min(low, len(points) - 1)]
+        return min(least, value), points[high] if high < len(points) else math.inf
+
+    def _inverse(self, p: float) -> float:
+        cells, points = self._pooled, self._points
+        wanted = p * cells.weights.sum()
+        index = min(bisect.bisect_left(points, wanted / _ROUNDING, key=cells.up_to), len(points) - 1)
+        point = points[index]
+        if index:
+            before = cells.up_to(points[index - 1])
+            rise = cells.up_to(point) - cells.weights[(cells.lows == point) & (cells.highs == point)].sum()
+            if rise > wanted:
+                point = np.interp(wanted, [before, rise], points[index - 1 : index + 1])
+        return float(point / self._scale)
+
+    def _tail(self, x: float, upper: bool, strict: bool = True) -> Estimate:
+        value = as_number(x, "x") * self._scale * _ROUNDING
+        if value < 0 or value == math.inf or not self._typical:
+            return self._batches.exactly(float((value < 0) == upper))
+        below = np.array([cells.up_to(value) for cells in self._cells])
+        totals = np.array([cells.up_to(math.inf) for cells in self._cells])
+        batches = self._batches
+        if strict and self._pooled.weights[self._pooled.holding(value)].sum() > _CROWDED * totals.sum():
+            edges = np.concatenate([self._pooled.lows, self._pooled.highs])
+            batches = replace(
+                batches, bounded=batches.bounded and bool(np.isclose(edges, value, 1e-9, 0).any())
+            )
+        return batches.share(totals - below if upper else below, totals, self._seen)
+
+    def _share_at(self, n: int, cells: list[Cells]) -> Estimate:
+        count = as_number(n, "n")
+        if count < 0 or not count.is_integer():
+            return self._batches.exactly(0.0)
+        if count >= EXACT_COUNTS and self._pooled.highs.max(initial=0) >= EXACT_COUNTS:
+            raise ModelError(f"Counts from {EXACT_COUNTS} on are kept in ranges. Ask for cdf or sf there.")
+        tops = np.array([each.weights[each.lows == count].sum() for each in cells])
+        return self._batches.share(tops, self._totals, self._seen)
+
+    def _power_sums(self, order: int) -> np.ndarray:
+        return self._batches.sums(self._name, order) / np.float64(self._scale) ** order
+
+    @property
+    def _seen(self) -> float:
+        """The number of values, unless they are weighted by time."""
+        return math.inf if self._name in ("level", "queue") else float(self._totals.sum())
+
+    @cached_property
+    def _histograms(self) -> list[Histogram]:
+        return self._batches.each(self._name)
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        return self._batches.sums(self._name, 0)
+
+    @cached_property
+    def _cells(self) -> list[Cells]:
+        return [histogram.cells() for histogram in self._histograms]
+
+    @cached_property
+    def _pooled(self) -> Cells:
+        return reduce(add, self._histograms).cells()
+
+    @cached_property
+    def _points(self) -> np.ndarray:
+        return np.unique(np.concatenate([self._pooled.lows, self._pooled.highs]))
