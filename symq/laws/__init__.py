@@ -3,6 +3,7 @@
 from symq.laws.base import BatchLaw, Law, Phases, Piece, TimeLaw
 from symq.laws.batches import Discrete, Geometric
 from symq.laws.coercion import batch_law, time_law
+from symq.laws.density import Density
 from symq.laws.general import GeneralBatch, GeneralTime, IndexedHyperExponential
 from symq.laws.phase_type import Coxian, Erlang, Exponential, Gamma, HyperExponential, PhaseType
 from symq.laws.times import Deterministic, Empirical, LogNormal, Mixture, Pareto, Uniform
@@ -12,6 +13,7 @@ NAMED = {
     law.__name__: law
     for law in (
         Coxian,
+        Density,
         Deterministic,
         Discrete,
         Empirical,
@@ -32,6 +34,7 @@ __all__ = [
     "NAMED",
     "BatchLaw",
     "Coxian",
+    "Density",
     "Deterministic",
     "Discrete",
     "Empirical",

@@ -8,17 +8,31 @@ from symq.laws.batches import Discrete
 from symq.laws.times import Deterministic, Mixture
 
 
+def _adopted(value: object, label: str, as_batch: bool) -> object:
+    """A distribution of `scipy.stats` as a law; anything else as it is. SciPy is not imported to find out."""
+    theirs = any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__)
+    if not (theirs and hasattr(value, "support")):
+        return value
+    from symq.laws.external import from_scipy
+
+    return from_scipy(value, label, as_batch)
+
+
 def time_law(value: object, label: str) -> TimeLaw:
     """`value` as the law of a duration."""
+    value = _adopted(value, label, as_batch=False)
     if isinstance(value, TimeLaw):
         return value
     if isinstance(value, Discrete):
+        if value.smallest == 0:
+            raise ModelError(f"{label} takes the value 0 in {value}. For times of 0, give Empirical(values).")
         return Mixture(list(value.table.values()), [Deterministic(size) for size in value.table])
     raise ModelError(f"{label} must be the law of a time, such as Exponential(mean=2), not {value!r}.")
 
 
 def batch_law(value: object, label: str) -> BatchLaw:
     """`value` as the law of a whole number."""
+    value = _adopted(value, label, as_batch=True)
     if isinstance(value, BatchLaw):
         return value
     if isinstance(value, Deterministic):

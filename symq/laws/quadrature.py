@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy
@@ -81,7 +81,8 @@ class Stretch:
         """Gauss's points, and their weights times the density, with a row for each panel."""
         half = (high - low)[:, None] / 2
         points = low[:, None] + half * (1 + _POINTS)
-        return points, half * _WEIGHTS * self.density(points)
+        with np.errstate(over="ignore"):
+            return points, half * _WEIGHTS * self.density(points)
 
     def mass(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return self.panels(low, high)[1].sum(axis=1)
@@ -105,12 +106,20 @@ class Stretch:
         """What the moment gains before the first panel or after the last; infinite when it diverges."""
         if far and not self.endless:
             return 0.0
-        ends = self._octaves[-3:] if far else self._octaves[:3]
-        points, weights = self.panels(ends[:-1], ends[1:])
-        inner, outer = _moments(self.origin + self.direction * points, weights, order)[:: 1 if far else -1]
+        outwards = self._octaves if far else self._octaves[::-1]
+        # The series is read off the last two octaves before the density underflows, if it does.
+        values = self.density(outwards)
+        last = np.flatnonzero(values > 1e-290)[-1:]
+        if not last.size or last[0] < 2 or (last[0] + 1 < values.size and values[last[0]] > 1e-150):
+            return 0.0
+        ends = outwards[last[0] - 2 : last[0] + 1]
+        points, weights = self.panels(np.minimum(ends[:-1], ends[1:]), np.maximum(ends[:-1], ends[1:]))
+        inner, outer = _moments(self.origin + self.direction * points, weights, order).tolist()
         if not (inner > 0 and outer > 0):
             return 0.0
-        return math.inf if outer >= inner * (1 - 1e-9) else float(outer * (outer / (inner - outer)))
+        if outer >= inner * (1 - (min(max(1e3 / ends[-1], 1e-9), 1e-2) if far else 1e-9)):
+            return math.inf
+        return outer * (outer / (inner - outer))
 
     def nodes(self, cuts: np.ndarray, until: float = math.inf) -> tuple[np.ndarray, np.ndarray]:
         """Times and their probabilities, with no panel across any of the times in `cuts`."""
@@ -122,6 +131,15 @@ class Stretch:
         kept = (times <= until) & (weights != 0)
         return times[kept], weights[kept]
 
+    def cells(self) -> np.ndarray:
+        """The rows: start, end and probability of many small intervals, in order of time."""
+        masses = self.mass(self.edges[:-1], self.edges[1:])
+        counts = np.where(masses > 1e-18, np.maximum(64, masses * 2e5), 1).astype(int)
+        edges = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), self.edges)
+        masses = np.append(self.beyond(0, far=False), self.mass(edges[:-1], edges[1:]))[:: self.direction]
+        times = self.origin + self.direction * np.append(0.0, edges)[:: self.direction]
+        return np.array([times[:-1], times[1:], masses])
+
 
 def _moments(times: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
     with np.errstate(all="ignore"):
@@ -129,33 +147,26 @@ def _moments(times: np.ndarray, weights: np.ndarray, order: int) -> np.ndarray:
     return terms.sum(axis=-1)
 
 
-def stretches(piece: Piece) -> list[Stretch]:
-    """The piece, cut at its kinks, and measured from both ends of each part."""
-    ends = [piece.low, *_kinks(piece), piece.high]
+@lru_cache(maxsize=64)
+def stretches(piece: Piece) -> tuple[Stretch, ...]:
+    """The piece, measured from each of its finite ends."""
+    ends = [(piece.low, 1)] if piece.high == sympy.oo else [(piece.low, 1), (piece.high, -1)]
     found = []
-    for low, high in zip(ends, ends[1:], strict=False):
-        for origin, direction in [(low, 1)] if high == sympy.oo else [(low, 1), (high, -1)]:
-            # Expanding exactly keeps 1 − x² accurate next to x = 1.
-            moved = piece.density.xreplace({x: origin + direction * x})
-            sums = {p.base: sympy.expand(p.base) for p in moved.atoms(sympy.Pow) if _may_vanish(p)}
-            found.append(
-                Stretch(numeric(moved.xreplace(sums)), float(origin), direction, float(high - low) / 2)
-            )
-    return found
+    for origin, direction in ends:
+        # Expanding exactly keeps 1 − x² accurate next to x = 1.
+        moved = piece.density.xreplace({x: origin + direction * x})
+        sums = {p.base: sympy.expand(p.base) for p in moved.atoms(sympy.Pow) if _vanishes(p.base)}
+        length = float(piece.high - piece.low) / 2
+        found.append(Stretch(numeric(moved.xreplace(sums)), float(origin), direction, length))
+    return tuple(found)
 
 
-def _may_vanish(power: Expr) -> bool:
-    return bool(power.base.is_Add and power.base.is_polynomial(x) and power.base.xreplace({x: 0}) == 0)
+def stretches_of(law: TimeLaw) -> list[Stretch]:
+    return [part for piece in law.pieces() for part in stretches(piece)]
 
 
-def _kinks(piece: Piece) -> list[Expr]:
-    """Where a linear expression in an absolute value, a minimum or a condition changes sign."""
-    lines = [part.args[0] for part in piece.density.atoms(sympy.Abs)]
-    for part in piece.density.atoms(sympy.Min, sympy.Max, sympy.core.relational.Relational):
-        lines += [a - b for a in part.args for b in part.args]
-    slopes = [(line, line.diff(x)) for line in lines if line.is_polynomial(x)]
-    roots = {-line.xreplace({x: 0}) / slope for line, slope in slopes if slope.is_number and slope != 0}
-    return sorted(root for root in roots if piece.low < root < piece.high)
+def _vanishes(base: Expr) -> bool:
+    return bool(base.is_Add and base.is_polynomial(x) and base.xreplace({x: sympy.S.Zero}) == 0)
 
 
 def integral(parts: list[Stretch], order: int) -> float:
@@ -164,13 +175,28 @@ def integral(parts: list[Stretch], order: int) -> float:
     return inside + sum(part.beyond(order, far=True) for part in parts)
 
 
+class InverseTable:
+    """The inverse of a distribution function, linear between points at most 1e-5 apart in probability."""
+
+    def __init__(self, parts: list[Stretch]) -> None:
+        cells = np.hstack([part.cells() for part in parts])
+        self._low, self._high, masses = cells[:, cells[2] > 0]
+        self._levels = np.append(0.0, np.cumsum(masses)) / masses.sum()
+        self._levels[-1] = 1.0
+
+    def times(self, levels: np.ndarray) -> np.ndarray:
+        cell = np.searchsorted(self._levels[:-1], levels, side="right") - 1
+        share = (levels - self._levels[cell]) / (self._levels[cell + 1] - self._levels[cell])
+        return self._low[cell] + share * (self._high[cell] - self._low[cell])
+
+
 class Quadrature:
     """A law without symbols, as weighted times."""
 
     def __init__(self, law: TimeLaw) -> None:
         self._law = law
         self._atoms = floats(law.atoms()).reshape(-1, 2).T
-        self._parts = [part for piece in law.pieces() for part in stretches(piece)]
+        self._parts = law.stretches() if hasattr(law, "stretches") else stretches_of(law)
         self._moments: dict[int, float] = {}
         self.moment(0)
 

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 from symq.errors import ModelError, NotDerivable
 from symq.models import Rules, Station
+from symq.numeric.direct.priorities import DirectPriorities
 from symq.numeric.direct.rules import DirectChain
 from symq.numeric.direct.stations import DirectQueue
 from symq.numeric.direct.steady import Direct
 from symq.symbols import keyword
 
-__all__ = ["Direct", "DirectChain", "DirectQueue", "solve_directly"]
+__all__ = ["Direct", "solve_directly"]
 
 
 def solve_directly(model: Station | Rules) -> Direct:
@@ -24,4 +25,6 @@ def solve_directly(model: Station | Rules) -> Direct:
     sequences = [f"{base}[n]" for base in model.sequences] if isinstance(model, Rules) else []
     if missing := [*map(keyword, model.parameters), *sequences]:
         raise ModelError(f"A direct solve needs a value for {', '.join(missing)}.")
-    return DirectChain(model) if isinstance(model, Rules) else DirectQueue(model)
+    if isinstance(model, Rules):
+        return DirectChain(model)
+    return DirectPriorities(model) if model.discipline.by_class else DirectQueue(model)

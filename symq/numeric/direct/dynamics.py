@@ -99,7 +99,7 @@ class Dynamics:
             raise NotDerivable("A direct solve needs exponential patience. Use simulate.")
         self.servers, self.capacity = _size(station.servers), _size(station.capacity)
         self.population = _size(station.population)
-        self.shared = station.discipline is Discipline.PS
+        self.order, self.shared = station.discipline, station.discipline is Discipline.PS
         if station.vacation and (self.shared or self.servers == math.inf):
             raise NotDerivable("A direct solve has no method for vacations at this station. Use simulate.")
         self.impatience = float(1 / station.patience.mean) if station.patience else 0.0

@@ -6,6 +6,8 @@ squared. The step is halved until the extrapolated results agree.
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import fft
 
@@ -34,7 +36,7 @@ def wait_cdf(
     found: list[float] = []
     for halving in range(_HALVINGS):
         found.append(_on_lattice(np.linspace(0, t, _CELLS * 2**halving + 1), service, unhindered, clocks))
-        better = [(4 * fine - coarse) / 3 for coarse, fine in zip(found, found[1:], strict=False)]
+        better = [(4 * fine - coarse) / 3 for coarse, fine in pairwise(found)]
         if len(better) > 1 and abs(better[-1] - better[-2]) < LATTICE_ERROR / 10:
             return better[-1]
     raise _too_coarse()

@@ -8,15 +8,18 @@ from functools import cache, cached_property
 import numpy as np
 import sympy
 
-from symq.errors import NotDerivable, UnstableError
+from symq.errors import UnstableError
 from symq.laws.quadrature import Quadrature
-from symq.models import Discipline, Station
+from symq.models import Discipline, JobClass, Station
+from symq.models.station import is_exponential
+from symq.numeric.direct.busy import busy_period
 from symq.numeric.direct.chains import TooLarge
 from symq.numeric.direct.clocks import Regenerated, regenerate, tail_sums
 from symq.numeric.direct.dynamics import Dynamics, Pool
-from symq.numeric.direct.steady import Direct, grown
-from symq.numeric.direct.variables import Count, MeanOnly, Time
-from symq.numeric.direct.waits import ResidualWait, busy_period, tagged_time
+from symq.numeric.direct.metrics import Metrics, refuse
+from symq.numeric.direct.steady import Solution, grown
+from symq.numeric.direct.variables import Count, Time
+from symq.numeric.direct.waits import ResidualWait, can_follow, tagged_time
 
 #: A finite station up to this size is solved whole, so that its tiniest probabilities are right too.
 _WHOLE = 2_500
@@ -35,7 +38,7 @@ def check_load(station: Station) -> None:
         raise UnstableError(f"There is no steady state: the load on each server is {share:.6g}, not below 1.")
 
 
-class DirectQueue(Direct):
+class DirectQueue(Metrics):
     """The metrics of a station as floats, and its random variables."""
 
     _steady: Regenerated
@@ -46,9 +49,12 @@ class DirectQueue(Direct):
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        order = self._station.discipline
-        if not (order.blind or (order is Discipline.PS and self._station.service.phases())):
-            raise NotDerivable(f"A direct solve has no method for {order.value} here. Use simulate.")
+        station, order = self._station, self._station.discipline
+        # An interrupted service without memory is as good as a new one, so the number present is as in FIFO.
+        forgetful = is_exponential(station.service) and order in (Discipline.PREEMPTIVE_LIFO, Discipline.RR)
+        shared = order is Discipline.PS and station.service.phases()
+        if not (order.blind or shared or (forgetful and not station.patience)):
+            refuse(order.value)
         return Dynamics(self._station)
 
     def _solve(self) -> Regenerated:
@@ -58,7 +64,9 @@ class DirectQueue(Direct):
 
         def solve(top: int) -> Regenerated:
             chain = dynamics.explore(int(min(top, most)))
-            laws = [(pool := dynamics.clock(state)) and self._quadrature(pool.law) for state in chain.states]
+            laws = [
+                self._quadrature(pool.law) if pool else None for pool in map(dynamics.clock, chain.states)
+            ]
             return regenerate(chain, laws, top if top < most else math.inf)
 
         if most <= (_WHOLE if len(dynamics.service.empty) == 1 else _WHOLE / 25):
@@ -116,24 +124,6 @@ class DirectQueue(Direct):
     def _admitted(self) -> float:
         return self._placed(0, self._room)
 
-    def _needs_waiting_room(self) -> None:
-        if self._dynamics.shared:
-            raise NotDerivable(
-                "Under processor sharing the direct solve has no queue apart from the service."
-            )
-
-    @property
-    def Lq(self) -> float:
-        return self.number_in_queue.mean()
-
-    @property
-    def W(self) -> float:
-        return self.L / self._admitted
-
-    @property
-    def Wq(self) -> float:
-        return self.Lq / self._admitted
-
     @property
     def utilization(self) -> float:
         servers = self._dynamics.servers
@@ -149,7 +139,8 @@ class DirectQueue(Direct):
 
     @property
     def wait_probability(self) -> float:
-        self._needs_waiting_room()
+        if not self._station.discipline.blind:
+            refuse("wait_probability")
         idle = np.array([self._dynamics.idle(*state[2:]) for state in self._steady.chain.states])
         return self._placed(idle, self._room) / self._admitted
 
@@ -157,13 +148,10 @@ class DirectQueue(Direct):
     def abandon_probability(self) -> float:
         return float(self._abandonments.sum()) / self._admitted
 
-    @property
-    def number_in_system(self) -> Count:
-        return self._level
-
     @cached_property
     def number_in_queue(self) -> Count:
-        self._needs_waiting_room()
+        if self._dynamics.shared:
+            refuse("a queue apart from the service")
         return self._steady.count(self._steady.chain.levels - self._busy)
 
     @cached_property
@@ -177,23 +165,60 @@ class DirectQueue(Direct):
 
     @cached_property
     def waiting_time(self) -> Time:
-        self._needs_waiting_room()
-        return self._time(with_service=False)
+        return self._time(with_service=False) or super().waiting_time
 
     @cached_property
     def sojourn_time(self) -> Time:
-        return self._time(with_service=True)
+        return self._time(with_service=True) or super().sojourn_time
 
-    def _time(self, with_service: bool) -> Time:
-        steady, dynamics = self._steady, self._dynamics
-        if self._station.discipline is Discipline.FIFO:
-            if not dynamics.service.general:
-                return tagged_time(dynamics, steady, self._arrivals, self._at_least, with_service)
-            if not (dynamics.impatience or dynamics.arrival.general):
-                service = self._quadrature(dynamics.service.law)
-                return ResidualWait(dynamics, steady, self._at_least, service, with_service)
-        return MeanOnly(lambda: self.W if with_service else self.Wq, steady.accuracy)
+    def _time(self, with_service: bool) -> Time | None:
+        station, steady, dynamics = self._station, self._steady, self._dynamics
+        if not dynamics.service.general and can_follow(station):
+            return tagged_time(dynamics, steady, self._arrivals, self._at_least, with_service)
+        if station.discipline is Discipline.FIFO and not (station.patience or dynamics.arrival.general):
+            service = self._quadrature(station.service)
+            return ResidualWait(dynamics, steady, self._at_least, service, with_service)
+        return None
+
+    @cached_property
+    def classes(self) -> tuple[_BlindClass, ...]:
+        if self._station.classes and (self._station.patience or not self._station.discipline.blind):
+            refuse("classes")
+        return tuple(_BlindClass(self, job) for job in self._station.classes)
 
     @cached_property
     def busy_period(self) -> Time:
         return busy_period(self._dynamics, self._steady, self._arrivals)
+
+
+class _BlindClass(Metrics):
+    """One class at a station that does not tell classes apart: its jobs wait as all the others do."""
+
+    def __init__(self, whole: DirectQueue, job: JobClass) -> None:
+        self._whole, self._job = whole, job
+        self._share = float(job.lam / whole._station.arrival_rate)
+
+    def _solve(self) -> Solution:
+        return self._whole._steady
+
+    @property
+    def _level(self) -> Count:
+        refuse("the distribution of one class")
+
+    @property
+    def throughput(self) -> float:
+        return self._share * self._whole.throughput
+
+    _admitted = throughput
+
+    @property
+    def Lq(self) -> float:
+        return self._share * self._whole.Lq
+
+    @property
+    def L(self) -> float:
+        return self.Lq + self.throughput * float(self._job.service.mean)
+
+    @property
+    def waiting_time(self) -> Time:
+        return self._whole.waiting_time

@@ -77,8 +77,9 @@ def grown(solve: Callable[[int], S], top: int) -> S:
             break
     if not best.tail <= TOLERABLE:
         raise PrecisionError(
-            f"The direct solve reached its size limit at level {top}, with probability {min(best.tail, 1):.1g} "
-            "still in the tail: the load is too close to the limit, or the tail too heavy. Use simulate."
+            f"The direct solve reached its size limit at level {top}, with probability "
+            f"{min(best.tail, 1):.1g} still in the tail: the load is too close to the limit, or the tail "
+            "too heavy. Use simulate."
         )
     return best
 

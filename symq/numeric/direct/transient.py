@@ -36,7 +36,7 @@ def most_ticks(mean: float) -> int:
 def poisson(mean: float) -> np.ndarray:
     """The Poisson probabilities from 0 to `most_ticks(mean)`, built outwards from the mode."""
     mode = int(mean)
-    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1] if mode else []
+    below = np.cumprod(np.arange(mode, 0, -1) / mean)[::-1] if mode else np.zeros(0)
     weights = np.concatenate([below, [1.0], np.cumprod(mean / np.arange(mode + 1, most_ticks(mean) + 1))])
     return weights / weights.sum()
 

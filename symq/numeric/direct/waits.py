@@ -1,4 +1,4 @@
-"""Waiting and sojourn times under FIFO, and busy periods, from a station's steady state."""
+"""Waiting and sojourn times, from a station's steady state."""
 
 from __future__ import annotations
 
@@ -12,22 +12,32 @@ from scipy import sparse
 
 from symq.errors import PrecisionError
 from symq.laws.quadrature import Quadrature
+from symq.models import Discipline, Station
 from symq.numeric.direct.chains import State, explore
-from symq.numeric.direct.clocks import Clock, Regenerated, embedded
+from symq.numeric.direct.clocks import Clock, Regenerated
 from symq.numeric.direct.dynamics import Counts, Dynamics
-from symq.numeric.direct.elimination import Elimination
 from symq.numeric.direct.lattice import LATTICE_ERROR, wait_cdf
 from symq.numeric.direct.transient import Absorption
-from symq.numeric.direct.variables import Accuracy, MeanOnly, Time
+from symq.numeric.direct.variables import Accuracy, Time
 
-# The level of a tagged customer is the number waiting ahead of it, or one of these.
+# The level of a tagged customer is the number waiting who may be served before it, or one of these.
 _GONE, _IN_SERVICE = -2, -1
+
+
+def can_follow(station: Station) -> bool:
+    """Whether a waiting customer's future depends only on the servers and on how many rivals it has."""
+    steady_stream = station.poisson and not station.extras & {"batch", "population"}
+    return {
+        Discipline.FIFO: True,
+        Discipline.RANDOM: steady_stream,
+        Discipline.LIFO: steady_stream and "capacity" not in station.extras,
+    }.get(station.discipline, False)
 
 
 def tagged_time(
     dynamics: Dynamics, steady: Regenerated, arrivals: np.ndarray, at_least: np.ndarray, with_service: bool
 ) -> Time:
-    """Follow one admitted customer until its service begins or ends. Those behind it do not matter."""
+    """Follow one admitted customer until its service begins or ends."""
     service, gone = dynamics.service, (_GONE,)
     entering: list[tuple[State, float]] = [(gone, 1.0)]
     if with_service:
@@ -38,22 +48,31 @@ def tagged_time(
             yield from (((_IN_SERVICE, counts), rate) for counts, rate in service.stepped(state[1]))
             yield from ((gone, rate) for _, rate in service.ended(state[1]))
         elif state[0] >= 0:
-            ahead, busy, resting = state
-            for move in dynamics.server_moves(busy, resting, True):
-                if move.taken and not ahead:
-                    yield from ((target, move.rate * p) for target, p in entering)
-                else:
-                    yield (ahead - move.taken, move.busy, move.resting), move.rate
-            if dynamics.impatience:
-                yield gone, dynamics.impatience
-                yield (max(ahead - 1, 0), busy, resting), ahead * dynamics.impatience
+            yield from _waiting_moves(dynamics, state, entering, int(steady.chain.levels[-1]))
 
     at_once, start = _joining(dynamics, steady, arrivals, at_least)
     start |= {gone: 0.0} | {target: at_once * p for target, p in entering}
     chain = explore(start, moves)
     weights = np.bincount(chain.starts, list(start.values()), chain.size)
-    edge = chain.levels > (7 / 8 * steady.top - dynamics.servers if chain.levels[-1] >= 0 else 0)
-    return Absorption(chain.rates, weights, edge & (chain.levels >= 0), steady.accuracy)
+    edge = chain.levels > 7 / 8 * (steady.top - min(dynamics.servers, steady.chain.levels[-1]))
+    return Absorption(chain.rates, weights, edge, steady.accuracy)
+
+
+def _waiting_moves(
+    dynamics: Dynamics, state: State, entering: list[tuple[State, float]], room: int
+) -> Iterator[tuple[State, float]]:
+    rivals, busy, resting = state
+    chance = 1 / (rivals + 1) if dynamics.order is Discipline.RANDOM else float(not rivals)
+    for move in dynamics.server_moves(busy, resting, True):
+        if move.taken and chance:
+            yield from ((target, move.rate * chance * p) for target, p in entering)
+        if rivals or not move.taken:
+            yield (rivals - move.taken, move.busy, move.resting), move.rate * (1 - chance * move.taken)
+    if dynamics.impatience:
+        yield (_GONE,), dynamics.impatience
+        yield (max(rivals - 1, 0), busy, resting), rivals * dynamics.impatience
+    if dynamics.order is not Discipline.FIFO and rivals + 1 + sum(busy) < room:
+        yield (rivals + 1, busy, resting), dynamics.arrival.ended((1,))[0][1]
 
 
 def _joining(
@@ -65,6 +84,8 @@ def _joining(
     for (customers, _, busy, resting), flow in zip(steady.chain.states, arrivals.tolist(), strict=True):
         places = flow * at_least[: top - customers]
         idle, waiting = int(min(dynamics.idle(busy, resting), places.size)), customers - sum(busy)
+        if dynamics.order is Discipline.LIFO:
+            waiting = 0
         at_once += places[:idle].sum() if idle else 0.0
         if flow and places.size > idle:
             for working, p in dynamics.service.started(busy, idle):
@@ -132,59 +153,3 @@ def _moments_of_sums(moments: list[float], size: int) -> np.ndarray:
         gain = sum(math.comb(m, r) * moments[r] * sums[m - r] for r in range(1, m + 1))
         sums[m] = np.append(0.0, np.cumsum(gain)[:-1])
     return sums
-
-
-def busy_period(dynamics: Dynamics, steady: Regenerated, arrivals: np.ndarray) -> Time:
-    """The time from an arrival at the empty station until it is empty again."""
-    chain = steady.chain
-    empty = chain.levels == 0
-    if dynamics.service.general and not (dynamics.vacation or dynamics.arrival.general):
-        return _ServicesUntilEmpty(steady)
-    if dynamics.service.general or dynamics.arrival.general:
-        mean = float(steady.probabilities[~empty].sum() / arrivals[empty].sum())
-        return MeanOnly(lambda: mean, steady.accuracy)
-    rates, start, _ = _until_empty(chain.rates, steady)
-    return Absorption(rates, start, np.append(False, steady.edge[~empty]), steady.accuracy)
-
-
-def _until_empty(
-    rates: sparse.csr_array, steady: Regenerated
-) -> tuple[sparse.csr_array, np.ndarray, sparse.csr_array]:
-    """The rates with all empty states merged into an absorbing state 0; where a period starts; the merger."""
-    empty = steady.chain.levels == 0
-    if not steady.probabilities[empty].sum() > 1e-280:
-        raise PrecisionError("This station is empty too seldom for floating point.")
-    places = np.cumsum(~empty)
-    merger = sparse.csr_array((np.ones(empty.size), (np.arange(empty.size), places)))
-    start = (steady.probabilities * empty) @ rates @ merger
-    start[0] = 0.0
-    inner = merger.T @ sparse.diags_array(1.0 * ~empty) @ rates @ merger
-    return sparse.csr_array(inner), start / start.sum(), merger
-
-
-class _ServicesUntilEmpty(Time):
-    """A busy period at one server of any law. The time gone by is carried from service to service."""
-
-    def __init__(self, steady: Regenerated) -> None:
-        super().__init__(steady.accuracy)
-        self._steady, (self._clock,) = steady, steady.clocks
-        rates, start, self._merger = _until_empty(embedded(steady.chain, steady.clocks), steady)
-        self._factors = Elimination(rates)
-        #: For each power m, the sum of (time gone by)^m over the services that begin in each state.
-        self._begun = [self._factors.occupation(start)[1:]]
-        self._moments = [1.0]
-
-    def _moment(self, order: int) -> float:
-        clock = self._clock
-        if math.isinf(clock.law.moment(order)):
-            return math.inf
-        for m in range(len(self._moments), order + 1):
-            ending = sum(
-                math.comb(m, r) * clock.mixed(self._begun[m - r], clock.ticks(r))[0] for r in range(1, m + 1)
-            )
-            gained = ending @ clock.rings @ self._merger
-            self._begun.append(self._factors.occupation(gained)[1:])
-            self._moments.append(gained.sum())  # all that is gained reaches the empty state in the end
-        edge = self._steady.edge[clock.members]
-        at_edge = self._begun[order][edge].sum() / self._begun[order].sum() if edge.any() else 0.0
-        return self._checked(self._moments[order], at_edge * self._moments[order])
