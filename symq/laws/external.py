@@ -85,7 +85,8 @@ class _Source:
         if ends.shape != (2,):
             raise ModelError(f"{label} must be one distribution, not an array of them.")
         self.low, self.high = ends.tolist()
-        self.family, self.shapes, self.loc, self.scale = "", {}, sympy.S.Zero, sympy.S.One
+        self.family, self.loc, self.scale = "", sympy.S.Zero, sympy.S.One
+        self.shapes: dict[str, Expr] = {}
         if self.frozen:
             self.discrete = isinstance(given.dist, stats.rv_discrete)
             self._read_parameters(label, type(given.dist) is type(getattr(stats, given.dist.name, None)))

@@ -1,7 +1,7 @@
 """The direct solve: a truncated chain in floating point, as a witness that shares no algebra with formulas.
 
-A result `x` is within `tolerance * abs(x)` of the truth, and a probability within `floor` more than that.
-The solved model and each of its random variables have their own `tolerance` and `floor`.
+A result x is within `tolerance * abs(x) + floor` of the truth. The solved model and each of its random
+variables have their own `tolerance` and `floor`.
 """
 
 from __future__ import annotations

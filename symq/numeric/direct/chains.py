@@ -27,8 +27,8 @@ Moves = Callable[[Any], Iterable[tuple[State, float]]]
 class TooLarge(PrecisionError):
     """The chain would take more than a few seconds, or a few hundred megabytes."""
 
-    def __init__(self) -> None:
-        super().__init__("This model has too many states for a direct solve. Use simulate.")
+    def __str__(self) -> str:
+        return "This model has too many states for a direct solve. Use simulate."
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,9 @@ from symq.numeric.direct.chains import Chain, TooLarge
 from symq.numeric.direct.steady import Solution, stationary
 from symq.numeric.direct.transient import most_ticks, uniformized
 
-MOST_STATES = 3_000
+MOST_STATES = 2_400
 _MOST_TICKS = 10_000
-_MOST_WORK = 1.5e9
+_MOST_WORK = 4e9
 
 
 def mixed_poisson(means: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
@@ -139,7 +139,7 @@ class Clock:
             else:
                 total += weight * power
                 work += size * (2 * size + min(self.steps.nnz, size * size / 40))
-            if work > 3 * _MOST_WORK:
+            if work > _MOST_WORK:
                 raise TooLarge
             power = steps @ power
         return sparse.csr_array(total) @ self.rings

@@ -16,21 +16,28 @@ import numpy as np
 import sympy
 
 from symq.errors import NotDerivable
-from symq.laws import TimeLaw
+from symq.laws import Gamma, Phases, TimeLaw
 from symq.laws.base import floats
 from symq.models import Discipline, Station
 from symq.models.station import is_exponential
 from symq.numeric.direct.chains import Chain, State, batch_sizes, explore
 
+_MOST_STAGES = 150
+
 Counts = tuple[int, ...]
 Outcomes = list[tuple[Counts, float]]
+
+
+def phase_form(law: TimeLaw) -> Phases | None:
+    """The law's phases, unless it has so many that quadrature is the cheaper way."""
+    return None if isinstance(law, Gamma) and law.shape > _MOST_STAGES else law.phases()
 
 
 class Pool:
     """Clocks that follow one law. A `general` law has one phase, which ends by ringing and not at a rate."""
 
     def __init__(self, law: TimeLaw, general: bool = False) -> None:
-        form = None if general else law.phases()
+        form = None if general else phase_form(law)
         self.law, self.general = law, form is None
         self._initial = _positive(floats(form.initial)) if form else [(0, 1.0)]
         self._within = [_positive(row) for row in floats(form.generator)] if form else [[]]
@@ -104,7 +111,7 @@ class Dynamics:
             raise NotDerivable("A direct solve has no method for vacations at this station. Use simulate.")
         self.impatience = float(1 / station.patience.mean) if station.patience else 0.0
         # A wait begins with the rest of a service or of a vacation, so the two are treated alike.
-        general = any(law and law.phases() is None for law in (station.service, station.vacation))
+        general = any(law and phase_form(law) is None for law in (station.service, station.vacation))
         self.arrival, self.service = Pool(station.arrival), Pool(station.service, general)
         self.vacation = Pool(station.vacation, general) if station.vacation else None
         self.sizes = batch_sizes(station.batch)

@@ -38,7 +38,7 @@ class _Priorities:
     def solution(self) -> Solution:
         if self._station.extras != {"classes"} or any(pool.general for pool in self.pools):
             raise NotDerivable(
-                "A direct solve handles priorities at one plain server with phase-type laws only. Use simulate."
+                "A direct solve of priorities needs one plain server and phase-type laws. Use simulate."
             )
         if self.load(len(self._jobs)) >= 1:
             raise NotDerivable("A direct solve needs the less urgent classes to be stable too. Use simulate.")

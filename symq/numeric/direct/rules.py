@@ -3,72 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import sympy
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from symq.errors import ModelError, PrecisionError, UnstableError, suggestion
-from symq.models import ONLY_PHASE, Phase, Rule, Rules
-from symq.numeric.direct.chains import Chain, State, TooLarge, batch_sizes, explore
+from symq.models import ONLY_PHASE, Phase, Rules
+from symq.numeric.direct.chains import Chain, State, TooLarge, explore
 from symq.numeric.direct.elimination import Elimination
+from symq.numeric.direct.rates import FAR, NumericRule
 from symq.numeric.direct.steady import Direct, Solution, final_classes, grown, stationary
 from symq.numeric.direct.transient import advanced, checked_time
 from symq.numeric.direct.variables import Count
 from symq.symbols import n
 
-_PAGE = 256
-#: A level beyond any threshold, where the chain's drift says whether it comes back.
-_FAR = 10**12
-
-
-def _of_level(expr: sympy.Basic) -> Callable[[np.ndarray], np.ndarray]:
-    if not expr.has(n):
-        value = bool(expr) if expr in (sympy.true, sympy.false) else float(expr)
-        return lambda levels: np.full(levels.shape, value)
-    return sympy.lambdify(n, expr, ["scipy", "numpy"])
-
-
-class _NumericRule:
-    """A rule in floating point, tabulated a page of levels at a time."""
-
-    def __init__(self, rule: Rule) -> None:
-        self.rule, self.sizes = rule, batch_sizes(rule.batch) if rule.batch else [(0, 1.0)]
-        self._parts = [_of_level(part) for part in (rule.condition, rule.target, rule.rate)]
-        self._pages: dict[int, list[tuple[int, float]]] = {}
-
-    def at(self, level: int) -> tuple[int, float]:
-        """The target and the rate. The rate is 0 where the rule does not fire, and NaN where in doubt."""
-        page, line = divmod(level, _PAGE)
-        if page not in self._pages:
-            self._pages[page] = self._tabulate(np.arange(page * _PAGE - 1.0, (page + 1) * _PAGE + 1))
-        return self._pages[page][line]
-
-    def _tabulate(self, levels: np.ndarray) -> list[tuple[int, float]]:
-        with np.errstate(all="ignore"):
-            holds, targets, rates = (part(levels) for part in self._parts)
-            # Next to a root, rounding could turn a rate of exactly 0 into a way through.
-            beside = np.fmin(abs(rates[:-2]), abs(rates[2:]))
-            rates = rates[1:-1]
-            rates = np.where(
-                np.isreal(rates) & np.isfinite(rates) & (rates >= 1e-3 * beside), rates.real, np.nan
-            )
-        rates = np.where((holds & (targets >= 0))[1:-1], rates, 0.0)
-        return list(zip(targets[1:-1].astype(int).tolist(), rates.tolist(), strict=True))
-
-    def exact_rate(self, level: int, state: str) -> float:
-        rate = self.rule.rate.xreplace({n: sympy.Integer(level)}).evalf(20)
-        if not (rate.is_finite and rate.is_nonnegative):
-            fault = "negative" if rate.is_negative else "undefined"
-            raise ModelError(
-                f"The rate of {self.rule.place} is {fault} at {state}, which the chain reaches. "
-                "Give the rule a condition that leaves this level out."
-            )
-        if math.isinf(rate):
-            raise TooLarge
-        return float(rate)
+_HIGHEST_PROBE = 20_000
 
 
 class DirectChain(Direct):
@@ -76,9 +30,9 @@ class DirectChain(Direct):
 
     def __init__(self, model: Rules) -> None:
         self._model = model
-        self._rules: dict[Phase, list[_NumericRule]] = {phase: [] for phase in model.phases}
+        self._rules: dict[Phase, list[NumericRule]] = {phase: [] for phase in model.phases}
         for rule in model.rules:
-            self._rules[rule.source_phase].append(_NumericRule(rule))
+            self._rules[rule.source_phase].append(NumericRule(rule))
 
     @property
     def level(self) -> Count:
@@ -138,6 +92,7 @@ class DirectChain(Direct):
         parts = [part for r in self._model.rules for part in (r.condition, r.target, *_kinks(r.rate))]
         top = 32 + 2 * int(max((abs(v) for part in parts for v in part.atoms(sympy.Rational)), default=0))
         self._escapes = False
+        self._look_for_faults()
         try:
             return grown(self._truncated, top)
         except PrecisionError:
@@ -145,13 +100,23 @@ class DirectChain(Direct):
                 raise _unstable() from None
             raise
 
+    def _look_for_faults(self) -> None:
+        """Find out whether rates that go wrong at high levels do so in a state that can be reached."""
+        for rules in self._rules.values():
+            rates = [numeric.far_rate() for numeric in rules]
+            if min(rates, default=0) < 0 or (self._model.discrete and sum(rates) > 1 + 1e-12):
+                with suppress(TooLarge):
+                    self._explore(_HIGHEST_PROBE)
+                return
+
     def _truncated(self, top: int) -> Solution:
         chain = self._explore(top)
         if not chain.overflow.any():
             return Solution(
                 chain, stationary(chain.rates, _only(final_classes(chain.rates), chain)), math.inf
             )
-        self._escapes = self._drifts_up(chain, top)
+        seen = {state[1] for state, out in zip(chain.states, chain.overflow, strict=True) if out}
+        self._escapes = all(self._drifts_up(seen, level) for level in FAR)
         if self._escapes and not any(rule.rate.has(n) for rule in self._model.rules):
             raise _unstable()
         classes = final_classes(chain.rates, chain.levels <= top // 2)
@@ -162,24 +127,23 @@ class DirectChain(Direct):
         # What passes the truncation starts afresh low down, so that no state appears that the chain lacks.
         restart = (chain.overflow, (np.arange(chain.size), np.full(chain.size, members[0])))
         rates = chain.rates + sparse.csr_array(restart, shape=chain.rates.shape)
-        reached = np.sort(sparse.csgraph.breadth_first_order(rates, members[0], return_predecessors=False))
+        reached = np.sort(csgraph.breadth_first_order(rates, members[0], return_predecessors=False))
         members = reached[final_classes(rates[reached][:, reached])[0]]
         probabilities = stationary(rates, members)
-        passing = chain.overflow / np.maximum(rates.sum(axis=1), 1e-300)
+        # Both shares count, of time and of moves: a chain that explodes spends no time at high levels.
+        leaving = np.maximum(rates.sum(axis=1), 1e-300)
+        passing = probabilities @ (chain.overflow / leaving + chain.overflow / (probabilities @ leaving))
         stuck = chain.levels[members[0]] > top // 2
-        return Solution(
-            chain, probabilities, top, 1.0 if stuck else probabilities @ passing + _lost(chain, members)
-        )
+        return Solution(chain, probabilities, top, 1.0 if stuck else passing + _lost(chain, members))
 
-    def _drifts_up(self, chain: Chain, top: int) -> bool:
-        """Whether, far out, some set of phases that is never left fails to bring the level down."""
-        seen = {phase for (level, phase), out in zip(chain.states, chain.overflow, strict=True) if out}
+    def _drifts_up(self, seen: set[Phase], level: int) -> bool:
+        """Whether, at this level, some set of phases that is never left fails to bring the level down."""
         jumps: dict[Phase, list[tuple[Phase, float, float]]] = {phase: [] for phase in self._rules}
         for phase, rules in self._rules.items():
             for numeric in rules:
-                target, rate = numeric.at(_FAR)
+                target, rate = numeric.at(level)
                 if rate:
-                    jump = target - _FAR + sum(size * p for size, p in numeric.sizes)
+                    jump = target - level + sum(size * p for size, p in numeric.sizes)
                     jumps[phase].append((numeric.rule.target_phase, rate, jump))
         if any(math.isnan(rate) for moves in jumps.values() for _, rate, _ in moves):
             return False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -15,14 +16,14 @@ from symq.models.station import is_exponential
 from symq.numeric.direct.busy import busy_period
 from symq.numeric.direct.chains import TooLarge
 from symq.numeric.direct.clocks import Regenerated, regenerate, tail_sums
-from symq.numeric.direct.dynamics import Dynamics, Pool
+from symq.numeric.direct.dynamics import Dynamics, Pool, phase_form
 from symq.numeric.direct.metrics import Metrics, refuse
 from symq.numeric.direct.steady import Solution, grown
 from symq.numeric.direct.variables import Count, Time
 from symq.numeric.direct.waits import ResidualWait, can_follow, tagged_time
 
 #: A finite station up to this size is solved whole, so that its tiniest probabilities are right too.
-_WHOLE = 2_500
+_WHOLE = 2_400
 
 
 def check_load(station: Station) -> None:
@@ -52,7 +53,7 @@ class DirectQueue(Metrics):
         station, order = self._station, self._station.discipline
         # An interrupted service without memory is as good as a new one, so the number present is as in FIFO.
         forgetful = is_exponential(station.service) and order in (Discipline.PREEMPTIVE_LIFO, Discipline.RR)
-        shared = order is Discipline.PS and station.service.phases()
+        shared = order is Discipline.PS and phase_form(station.service)
         if not (order.blind or shared or (forgetful and not station.patience)):
             refuse(order.value)
         return Dynamics(self._station)
@@ -67,7 +68,10 @@ class DirectQueue(Metrics):
             laws = [
                 self._quadrature(pool.law) if pool else None for pool in map(dynamics.clock, chain.states)
             ]
-            return regenerate(chain, laws, top if top < most else math.inf)
+            found = regenerate(chain, laws, top if top < most else math.inf)
+            # Waits depend on the tail as a share of the time when all are busy, however rare that is.
+            crowded = found.probabilities[chain.levels >= dynamics.servers].sum()
+            return replace(found, escaped=found.tail / crowded) if 1e-200 < crowded < 0.01 else found
 
         if most <= (_WHOLE if len(dynamics.service.empty) == 1 else _WHOLE / 25):
             try:

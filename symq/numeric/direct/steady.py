@@ -64,17 +64,18 @@ S = TypeVar("S", bound=Solution)
 
 def grown(solve: Callable[[int], S], top: int) -> S:
     """Raise the truncation from `top` until the tail is negligible, or the size limit is met."""
-    best = solve(top)
+    best, ceiling = solve(top), math.inf
     while best.tail > NEGLIGIBLE:
         load = max(best.load, best.chain.load)
         progress.report("direct solve", min(load, 1.0), 1.0)
-        higher = int(top * min(_growth(best), 0.97 / load))
+        higher = int(min(top * min(_growth(best), 0.97 / load), ceiling))
         if higher < 1.1 * top:
             break
         try:
             best, top = solve(higher), higher
         except TooLarge:
-            break
+            # The size can grow faster than the truncation, so one smaller step is tried.
+            ceiling = math.sqrt(top * higher) if ceiling == math.inf else 0
     if not best.tail <= TOLERABLE:
         raise PrecisionError(
             f"The direct solve reached its size limit at level {top}, with probability "
@@ -142,7 +143,7 @@ class Direct:
 
     @property
     def floor(self) -> float:
-        """The absolute error that a probability may have on top of that."""
+        """The absolute error that a metric may have on top of that."""
         return self._steady.accuracy.floor
 
     @property

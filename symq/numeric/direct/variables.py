@@ -20,7 +20,7 @@ class Accuracy(NamedTuple):
 
 
 class Variable:
-    """Results have the relative error `tolerance`; probabilities and densities may be `floor` further off."""
+    """A result x is within `tolerance * abs(x) + floor` of the truth."""
 
     def __init__(self, accuracy: Accuracy) -> None:
         self.tolerance, self.floor = accuracy
@@ -38,7 +38,10 @@ class Variable:
 
     def var(self) -> float:
         second = self.moment(2)
-        return second if math.isinf(second) else second - self.mean() ** 2
+        variance = second if math.isinf(second) else second - self.mean() ** 2
+        if variance < 1e-5 * second:
+            raise PrecisionError("This variance is too small beside the mean for floating point.")
+        return variance
 
     def _checked(self, total: float, at_edge: float) -> float:
         """`total`, unless too much of it comes from next to the truncation."""

@@ -127,14 +127,16 @@ class ResidualWait(Time):
         counts = np.arange(self._unhindered.size)
         # Without truncation, those who join late in a long time are admitted too, and need one moment more.
         needed = order + (self._steady.top < math.inf)
-        for clock, joins in self._by_ticks:
-            if joins.any() and math.isinf(clock.law.moment(order)):
-                return math.inf
-            if math.isinf(clock.law.moment(needed)):
-                raise PrecisionError("This moment depends on more of the tail than a direct solve holds.")
-        sums = _moments_of_sums([self._service.moment(m) for m in range(order + 1)], counts.size)
+        clocks = [(clock, joins) for clock, joins in self._by_ticks if joins.any()]
+        whole = self._unhindered[1:].any() or any(joins[:, 1:].any() for _, joins in clocks)
+        moments = [self._service.moment(m) if whole else 0.0 for m in range(order + 1)]
+        if math.inf in (*moments, *(clock.law.moment(order) for clock, _ in clocks)):
+            return math.inf
+        if any(math.isinf(clock.law.moment(needed)) for clock, _ in clocks):
+            raise PrecisionError("This moment depends on more of the tail than a direct solve holds.")
+        sums = _moments_of_sums(moments, counts.size)
         terms = self._unhindered * sums[order]
-        for clock, joins in self._by_ticks:
+        for clock, joins in clocks:
             for m in range(order + 1):
                 terms += math.comb(order, m) * (clock.remaining(m) @ joins) * sums[order - m]
         return self._checked(terms.sum(), terms[counts > 7 / 8 * self._steady.top].sum())
