@@ -47,9 +47,15 @@ def still_filling(levels: np.ndarray) -> int:
     return best if levels[0] < levels[best:].min() and errors[best] < errors[0] / 2 else 0
 
 
-def unsettled(levels: np.ndarray) -> bool:
+def unsettled(tallies: Sequence[Tally], part: Hashable) -> bool:
     """Whether the level moves so slowly that the whole run is only a few independent observations."""
-    return bool(np.ptp(levels) > 1e-9 * levels.max() and correlation(levels) > _UNSETTLED_CORRELATION)
+    levels = mean_levels(tallies, part)
+    time, first, second = np.sum([tally[part, "level"].sums for tally in tallies], axis=0)
+    if not time or np.ptp(levels) <= 1e-9 * levels.max():
+        return False
+    # A cycle that is out of step with the batches also makes neighbours alike, but hardly moves their means.
+    slow = levels.var() > 1e-3 * (second / time - (first / time) ** 2)
+    return bool(slow and correlation(levels) > _UNSETTLED_CORRELATION)
 
 
 def correlation(values: np.ndarray) -> float:

@@ -40,8 +40,9 @@ class ChainRun:
         self._rows: dict[int, tuple[list[float], list[Any], float]] = {}
         self._state, self._now = 0, 0.0
         self.parts: list[Hashable] = [WHOLE]
-        self.diverges = self._fate.diverges
-        self.overflowed = self.absorbed = False
+        self.diverging: set[Hashable] = {WHOLE} if self._fate.diverges else set()
+        #: Whether there is no point in going on: the chain is absorbed, or far on its way to infinity.
+        self.halted = False
 
     def advance(self, events: int) -> tuple[Tally, Path]:
         if len(self._rows) > _MOST_ROWS:
@@ -50,9 +51,9 @@ class ChainRun:
         if not self._discrete:
             spans *= self._clock.standard_exponential(spans.size)
         levels, phases = np.divmod(states, self._phases)
-        if np.ptp(levels) > _WIDEST_BLOCK and not self.diverges:
+        if np.ptp(levels) > _WIDEST_BLOCK and not self.diverging:
             raise ModelError("The level moves by millions, too far to simulate. Count in larger units.")
-        self.overflowed |= self.diverges and bool(levels[-1] > _HIGHEST_DIVERGING)
+        self.halted |= bool(self.diverging and levels[-1] > _HIGHEST_DIVERGING)
         counted = np.minimum(levels, levels.min() + _WIDEST_BLOCK)
         tally: Tally = {(WHOLE, "level"): Counts.of(counted, spans), (WHOLE, "offered"): states.size}
         if self._phases > 1:
@@ -64,7 +65,7 @@ class ChainRun:
         return tally, Path(times[:-1], levels)
 
     def doubts(self) -> list[str]:
-        if self.diverges or not self._fate.could_end_elsewhere(divmod(self._state, self._phases)):
+        if self.diverging or not self._fate.could_end_elsewhere(divmod(self._state, self._phases)):
             return []
         return [
             "The chain can be trapped in states other than those where this run ended, so the run does not "
@@ -90,14 +91,14 @@ class ChainRun:
         try:
             moves = self._transitions.moves(level, phase)
         except OverflowError:
-            if not self.diverges:
+            if not self.diverging:
                 raise ModelError(f"At n = {level} a rate of the chain is too large to compute.") from None
-            moves, self.overflowed = [], True
+            moves = []
         targets: list[Any] = [move.level * self._phases + move.phase for move in moves]
         for index, move in enumerate(moves):
             if move.batch is not None:
                 targets[index] = (targets[index], self._jumps[move.batch])
-        self.absorbed |= all(target == state for target in targets)
+        self.halted |= all(target == state for target in targets)
         sums = list(accumulate(move.rate for move in moves))
         total = 1.0 if self._discrete or not moves else sums[-1]
         self._rows[state] = row = ([part / total for part in sums], [*targets, state], 1 / total)

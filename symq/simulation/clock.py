@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-_ROUNDING = 4 * np.finfo(float).eps
+_ROUNDING = 2 * np.finfo(float).eps
 _LARGEST = 2.0**52
 _FINEST = 10**9
 

@@ -85,7 +85,7 @@ STRATEGIES = {
     Discipline.RANDOM: Strategy(_lottery),
     Discipline.SJF: Strategy(_heap, _by_size),
     Discipline.PRIORITY: Strategy(_heap, _by_class),
-    Discipline.PREEMPTIVE_LIFO: Strategy(_heap, _newest_first, preempts=True),
+    Discipline.PREEMPTIVE_LIFO: Strategy(_stack, _newest_first, preempts=True),
     Discipline.PREEMPTIVE_PRIORITY: Strategy(_heap, _by_class, preempts=True),
     Discipline.SRPT: Strategy(_heap, _by_size, preempts=True, ages=True),
 }

@@ -12,6 +12,9 @@ from symq.errors import ModelError
 
 Bounds = Callable[[float], tuple[float, float]]
 
+# Set by the coverage of M/M/1 runs, in which the standard error grows as about the fourth power of the mean.
+_LEAN = 1.5
+
 
 @dataclass(frozen=True, repr=False)
 class Estimate:
@@ -63,8 +66,10 @@ class Between:
 class Student:
     """Student's interval for a quantity from 0 to `most`, taken on the log scale (logit, for a share).
 
-    A queue's averages are skewed: a run that comes out low also looks precise. The change of scale leans
-    the interval the other way. `above` and `below` are how far one burst of a rare event would move the
+    A queue's averages are skewed: a run that comes out low also looks precise. The change of scale, and a
+    second-order term on the long side, lean the interval the other way.
+
+    `above` and `below` are how far one burst of a rare event would move the
     mean; the interval leaves room for the bursts that a run may miss by chance.
     """
 
@@ -80,11 +85,25 @@ class Student:
         if 0 < self.mean < self.most:
             room = 1 - self.mean / self.most
             reach = student_quantile(confidence, self.freedom) * self.error / (self.mean * room)
-            factor = math.exp(min(reach, 200))
-            low, high = (self.mean * f / (room + f * self.mean / self.most) for f in (1 / factor, factor))
+            far = reach + _LEAN * min(reach, 1) ** 2
+            down, up = (reach, far) if room > 0.5 else (far, reach)
+            factors = math.exp(-min(down, 200)), math.exp(min(up, 200))
+            low, high = (self.mean * f / (room + f * self.mean / self.most) for f in factors)
         missed = math.log(2 / (1 - confidence))
         low, high = min(low, self.mean - missed * self.below), max(high, self.mean + missed * self.above)
         return max(low, 0.0), min(high, self.most)
+
+
+@dataclass(frozen=True)
+class Spanning:
+    """For a quantity that is known only to lie between two others."""
+
+    first: Bounds
+    second: Bounds
+
+    def __call__(self, confidence: float) -> tuple[float, float]:
+        ends = (*self.first(confidence), *self.second(confidence))
+        return min(ends), max(ends)
 
 
 def estimate(mean: float, error: float, confidence: float, bounds: Bounds) -> Estimate:

@@ -33,25 +33,21 @@ class Fate:
         parts = sympy.Tuple(*((rule.condition, rule.target, rule.rate) for rule in rules.rules))
         marks = [abs(int(number)) for number in parts.atoms(sympy.Rational)]
         self._top = min(max(marks, default=0), _MOST_STATES // len(rules.phases)) + _MARGIN
-        rng = np.random.default_rng(0)
-        self._sizes = {law: np.unique(law.sample(rng, 1000))[[0, -1]].tolist() for law in rules.laws}
-        for law, sizes in self._sizes.items():
-            sizes += np.unique(law.sample(rng, 1000))[:8].tolist()
+        # A batch is explored through a few of its sizes: the smallest ones, and a large one.
+        drawn = {law: np.unique(law.sample(np.random.default_rng(0), 1000)).tolist() for law in rules.laws}
+        self._sizes = {law: [*sizes[:8], sizes[-1]] for law, sizes in drawn.items()}
         self._next: dict[State, set[State]] = {}
         self._exits: set[State] = set()
-        self._explore()
+        self._explore((0, 0))
         self.diverges = self._drifts_away()
 
     def could_end_elsewhere(self, last: State) -> bool:
         """Whether the chain can be trapped where it never again sees `last`, the state a run ended in."""
-        before = defaultdict(set)
-        for state, targets in self._next.items():
-            for target in targets:
-                before[target].add(state)
-        return not self._next.keys() <= _reachable({last, *self._exits}, before)
+        self._explore(last)
+        return not self._next.keys() <= _reachable({last, *self._exits}, _reversed(self._next))
 
-    def _explore(self) -> None:
-        pending = [(0, 0)]
+    def _explore(self, start: State) -> None:
+        pending = [start]
         while pending:
             state = pending.pop()
             if state in self._next or state in self._exits:
@@ -124,10 +120,7 @@ def _stationary(rates: np.ndarray) -> np.ndarray:
 
 def _closed_groups(starts: set[int], links: Mapping[int, set[int]]) -> list[list[int]]:
     """The sets of phases that can be entered from `starts` and never left."""
-    before = defaultdict(set)
-    for phase, targets in links.items():
-        for target in targets:
-            before[target].add(phase)
+    before = _reversed(links)
     groups, pending = [], _reachable(starts, links)
     while pending:
         phase = min(pending)
@@ -136,6 +129,14 @@ def _closed_groups(starts: set[int], links: Mapping[int, set[int]]) -> list[list
             groups.append(sorted(ahead))
         pending -= behind
     return groups
+
+
+def _reversed(links: Mapping[Node, set[Node]]) -> dict[Node, set[Node]]:
+    before = defaultdict(set)
+    for source, targets in links.items():
+        for target in targets:
+            before[target].add(source)
+    return before
 
 
 def _reachable(starts: Iterable[Node], links: Mapping[Node, set[Node]]) -> set[Node]:

@@ -46,7 +46,7 @@ class Histogram:
     def __init__(self) -> None:
         self.sums = np.zeros(3)
         self.first = 0
-        self.bins = np.zeros(0)
+        self.bins: np.ndarray = np.zeros(0)
 
     def cells(self) -> Cells:
         raise NotImplementedError
@@ -109,7 +109,8 @@ class Durations(Histogram):
     def __init__(self, values: np.ndarray, tiny: float, atoms: bool) -> None:
         super().__init__()
         self.sums = np.array([values.size, values.sum(), np.einsum("i,i", values, values)])
-        self.points, self.masses = np.zeros(0), np.zeros(0)
+        self.points: np.ndarray = np.zeros(0)
+        self.masses: np.ndarray = np.zeros(0)
         self.first = int(_bin_of(tiny))
         if atoms:
             values = self._without_atoms(values)
@@ -139,7 +140,9 @@ class Durations(Histogram):
         return total
 
     def _spill(self, points: np.ndarray, masses: np.ndarray) -> None:
-        bins = np.bincount(np.maximum(_bin_of(points) - self.first, 0), masses, minlength=self.bins.size)
+        bins: np.ndarray = np.bincount(
+            np.maximum(_bin_of(points) - self.first, 0), masses, minlength=self.bins.size
+        )
         bins[: self.bins.size] += self.bins
         self.bins, self.least, self.most = bins, min(self.least, points.min()), max(self.most, points.max())
 

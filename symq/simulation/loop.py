@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from symq.models import Discipline
-from symq.simulation.disciplines import STRATEGIES
+from symq.simulation.disciplines import ARRIVAL, CLASS, NUMBER, REMAINING, SERVICE, STRATEGIES
 from symq.simulation.servers import Servers
 from symq.simulation.sharing import Sharing
 from symq.simulation.traffic import Arrivals, Departures, Stretch, just_after
@@ -25,6 +25,7 @@ class EventLoop:
     """Lets customers in and out. What happens to them in between is up to the discipline.
 
     A finite population is given as `sources`, the time of each one's first arrival, and `absences`.
+    `ties` is False when no two events can fall on one instant.
     """
 
     def __init__(
@@ -39,14 +40,15 @@ class EventLoop:
         sources: Iterable[float] = (),
         absences: Iterator[float] | None = None,
         log_line: bool = False,
+        ties: bool = True,
     ) -> None:
         self._strategy = STRATEGIES.get(discipline)
         self._servers: Servers | Sharing = (
-            Sharing(servers, vacations)
+            Sharing(servers, vacations, ties)
             if self._strategy is None
             else Servers(servers, self._strategy, uniforms, quantum, vacations, log_line)
         )
-        self._room = capacity
+        self._room = float(capacity)
         self._sources, self._absences = [*sorted(sources), sys.float_info.max], absences
         self._count = 0
         #: The place in order of arrival of each customer in the latest departures.
@@ -59,12 +61,12 @@ class EventLoop:
         left, lost, times = self._run(self._rows(arrivals, first))
         while drain and (now := self._servers.calendar[0][0]) < math.inf:
             if job := self._servers.fire():
-                left += (now, *job[1:6])
+                left += (now, job[NUMBER], job[ARRIVAL], job[SERVICE], job[CLASS], job[REMAINING])
         self._servers.tidy()
         admitted = None
         if lost:
             admitted = np.ones(count, dtype=bool)
-            admitted[np.array(lost) - first] = False
+            admitted[np.array(lost, dtype=np.int64) - first] = False
         changes, log = None, self._servers.line_changes
         if log is not None:
             changes = np.fromiter(log, float, len(log)).reshape(-1, 3)
@@ -72,7 +74,7 @@ class EventLoop:
         known = np.array(times) if arrivals.times is None else arrivals.times
         return Stretch(known, self._departures(left), admitted, changes)
 
-    def _run(self, rows: Iterable[tuple[Any, ...]]) -> tuple[list[float], list[int], list[float]]:
+    def _run(self, rows: Iterable[tuple[Any, ...]]) -> tuple[list[float], list[float], list[float]]:
         calendar, admit, fire = self._servers.calendar, self._servers.admit, self._servers.fire
         sources, absences, room = self._sources, self._absences, self._room
         left: list[float] = []
@@ -80,15 +82,14 @@ class EventLoop:
         for rank, number, time, service, group, patience, more in rows:
             while (now := calendar[0][0]) <= (time if absences is None else sources[0]):
                 if job := fire():
-                    room += 1
-                    left.append(now)
-                    left += job[1:6]
+                    room += 1.0
+                    left += (now, job[NUMBER], job[ARRIVAL], job[SERVICE], job[CLASS], job[REMAINING])
                     if absences is not None:
                         heappush(sources, now + next(absences))
             if absences is not None:
                 times.append(time := heappop(sources))
             if room:
-                room -= 1
+                room -= 1.0
                 admit([rank, number, time, service, group, service, patience, None], time, more)
             else:
                 lost.append(number)
@@ -101,15 +102,19 @@ class EventLoop:
     def _rows(self, arrivals: Arrivals, first: int) -> Iterator[tuple[Any, ...]]:
         times, count = arrivals.times, arrivals.services.size
         ranking = self._strategy.rank if self._strategy else None
-        ranks = ranking(arrivals, np.arange(first, first + count)) if ranking else None
-        together = None if times is None or ranks is None else np.append(times[1:] == times[:-1], False)
+        # Python compares and converts floats fastest, so even the counts are floats.
+        numbers = np.arange(first, first + count, dtype=float)
+        ranks = ranking(arrivals, numbers) if ranking else None
+        # Jobs that arrive together are ranked before one starts, unless they can interrupt each other.
+        held = self._strategy and ranking and not self._strategy.preempts
+        together = np.append(np.diff(times) == 0, False) if held and times is not None else None
 
         def column(values: np.ndarray | None, default: object) -> Iterable[Any]:
             return repeat(default) if values is None else values.tolist()
 
         return zip(
             column(ranks, 0),
-            range(first, first + count),
+            numbers.tolist(),
             column(times, 0.0),
             arrivals.services.tolist(),
             column(arrivals.classes, 0.0),

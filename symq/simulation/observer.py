@@ -30,7 +30,7 @@ def merged(
     keys = np.concatenate([[start], departures, arrivals]).view(np.uint64)
     keys <<= _ONE
     keys[1 + departures.size :] |= _ONE
-    keys[1:].sort()
+    keys[1:].sort(kind="stable")  # merges runs that are in order, in linear time
     arriving = (keys[1:] & _ONE).view(np.int64)
     keys >>= _ONE
     steps = np.empty(keys.size, dtype=np.int64)

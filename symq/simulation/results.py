@@ -13,18 +13,20 @@ import sympy
 
 from symq.errors import ModelError, suggestion
 from symq.models import ONLY_PHASE, Discipline, Phase, Rules, Station
-from symq.simulation.batches import WHOLE, Batches, Tally
+from symq.simulation.batches import BATCHES, WHOLE, Batches, Tally
 from symq.simulation.estimates import Estimate
 from symq.simulation.histograms import Counts
 from symq.simulation.observer import Path
-from symq.simulation.stations import first_infinite_moment
+from symq.simulation.outlook import customers_needed, first_infinite_moment, heavy_wait
 from symq.simulation.traffic import clock_scale, limit, mean_of
 from symq.simulation.variables import Observed
 
 # Below this share of the time in the system, the wait need not be known to a share of itself.
 _SLIGHT_WAIT = 0.1
-# Under these, nobody waits for the whole of another job.
-_INTERRUPTING = (Discipline.PS, Discipline.RR, Discipline.SRPT, Discipline.PREEMPTIVE_LIFO)
+_LEAST_FOR_INTERVALS = 10 * BATCHES
+# Replications may share the length that is needed, but each must outlast its own start from empty.
+_SHORTEST_SHARE = 4
+_TOO_SHORT = "The run is too short for this model to settle, so it gives no intervals."
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,9 @@ class Outcome:
     confidence: float
     diverging: set[Hashable]
     unsettled: set[Hashable]
-    too_few: bool
+    #: Customers or events in each replication, and in all.
+    length: int
+    total: int
     doubts: tuple[str, ...]
     path: Path | None
 
@@ -48,16 +52,16 @@ class Simulation:
     `seed` repeats the run; `path` holds `times` and `levels` if the run was asked to keep it.
     """
 
-    def __init__(self, outcome: Outcome, part: Hashable = WHOLE) -> None:
+    def __init__(self, outcome: Outcome, part: Hashable = WHOLE, needed: float = 0) -> None:
         self.seed, self.diverging = outcome.seed, part in outcome.diverging
         self.path = outcome.path if part is WHOLE else None
         self.warnings = outcome.doubts
         if self.diverging:
             self.warnings += ("The queue grows without bound, so there is no steady state to estimate.",)
-        elif outcome.too_few or part in outcome.unsettled:
-            self.warnings += (
-                "The run is too short for this model to settle, so it gives no intervals. Run longer.",
-            )
+        elif outcome.total < needed or outcome.length < needed / _SHORTEST_SHARE:
+            self.warnings += (f"{_TOO_SHORT} Simulate at least {math.ceil(needed):,} customers.",)
+        elif outcome.total < _LEAST_FOR_INTERVALS or part in outcome.unsettled:
+            self.warnings += (f"{_TOO_SHORT} Run it for longer.",)
         self._outcome = outcome
         self._batches = Batches(outcome.tallies, part, outcome.confidence, self.diverging, not self.warnings)
 
@@ -65,7 +69,7 @@ class Simulation:
 
         def __getattr__(self, name: str) -> Any: ...
 
-    def _metrics(self) -> dict[str, Estimate]:
+    def summary(self) -> dict[str, Estimate]:
         """The headline figures, by name."""
         raise NotImplementedError
 
@@ -74,7 +78,7 @@ class Simulation:
         return math.nan if self.diverging or self._outcome.doubts else _relative(self.L, self.L.mean)
 
     def __repr__(self) -> str:
-        metrics = {} if self.diverging else self._metrics()
+        metrics = {} if self.diverging else self.summary()
         width = max(map(len, metrics), default=0)
         rows = [f"{name:<{width}}  {value}" for name, value in metrics.items()]
         return "\n".join([*rows, *self.warnings])
@@ -84,20 +88,23 @@ class StationSimulation(Simulation):
     """Times, and the shares that wait or abandon, are over admitted customers."""
 
     def __init__(self, station: Station, outcome: Outcome, part: int | None = WHOLE) -> None:
-        super().__init__(outcome, part)
+        super().__init__(outcome, part, customers_needed(station, part))
         self._station, self._part = station, part
         self._servers, self._scale = limit(station.servers), clock_scale(station)
         self._service = station.service if part is None else station.classes[part].service
         most = min(limit(station.capacity), limit(station.population))
         self._can_wait = most > self._servers or station.vacation is not None
         self._limited = most < math.inf or station.patience is not None
-        heaviest = min(first_infinite_moment(law) for law in (station.service, station.vacation))
+        heaviest = min(
+            first_infinite_moment(law) for law in (station.service, station.vacation, station.batch)
+        )
         if heaviest <= 3 and not self.diverging:
             self.warnings += (
                 f"A law here has no moment of order {heaviest}. Averages then settle very slowly, and their "
                 "intervals may be too narrow.",
             )
         self._heaviest = heaviest
+        self._heavy_wait = heavy_wait(station, part) if self._can_wait else math.inf
         self.classes = tuple(
             StationSimulation(station, outcome, index)
             for index in range(len(station.classes))
@@ -216,19 +223,6 @@ class StationSimulation(Simulation):
         return Observed(self._batches, name, _heavy=math.inf if self._limited else self._heavy_wait)
 
     @property
-    def _heavy_wait(self) -> float:
-        """Waiting out the rest of a service or a vacation costs one order of moments."""
-        station = self._station
-        if not self._can_wait:
-            return math.inf
-        services = [station.service]
-        if station.discipline is Discipline.PREEMPTIVE_PRIORITY and self._part is not None:
-            services = [job.service for job in station.classes[: self._part + 1]]
-        order = min(first_infinite_moment(law) for law in services)
-        spared = self._limited or station.discipline in _INTERRUPTING
-        return min(order - (not spared), first_infinite_moment(station.vacation) - (not self._limited))
-
-    @property
     def _typical(self) -> float:
         return mean_of(self._service)
 
@@ -240,7 +234,7 @@ class StationSimulation(Simulation):
     def _shares_servers(self) -> bool:
         return self._part is not None and self._station.discipline is Discipline.PS
 
-    def _metrics(self) -> dict[str, Estimate]:
+    def summary(self) -> dict[str, Estimate]:
         station = self._station
         optional = {
             "utilization": station.servers != sympy.oo,
@@ -267,7 +261,9 @@ class ChainSimulation(Simulation):
     def __init__(self, rules: Rules, outcome: Outcome) -> None:
         super().__init__(outcome)
         self._phases = rules.phases
-        self.level = Observed(self._batches, "level")
+        self.level = Observed(
+            self._batches, "level", _heavy=min(map(first_infinite_moment, rules.laws), default=math.inf) - 1
+        )
 
     @property
     def L(self) -> Estimate:
@@ -295,7 +291,7 @@ class ChainSimulation(Simulation):
         part = names.index(str(phase)) if len(names) > 1 else WHOLE
         return [tally.get((part, "level"), Counts(0, np.zeros(0))) for tally in self._batches.tallies]
 
-    def _metrics(self) -> dict[str, Estimate]:
+    def summary(self) -> dict[str, Estimate]:
         named = [phase for phase in self._phases if phase != ONLY_PHASE]
         shares = {f"phase_probability({phase!r})": self.phase_probability(phase) for phase in named}
         return {"L": self.L, "p0": self.p0} | shares

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Hashable, Iterable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -15,20 +16,21 @@ from symq.errors import ModelError, PrecisionError
 from symq.laws import Law
 from symq.models import Rules, Station
 from symq.simulation import batches, fifo
-from symq.simulation.batches import BATCHES, WHOLE, Tally, added
+from symq.simulation.batches import BATCHES, Tally, added
 from symq.simulation.chains import ChainRun
 from symq.simulation.estimates import checked_count, checked_share
 from symq.simulation.observer import Path
+from symq.simulation.outlook import check_feasible, overloaded
 from symq.simulation.results import ChainSimulation, Outcome, Simulation, StationSimulation
-from symq.simulation.stations import StationRun, check_feasible, overloaded
+from symq.simulation.stations import StationRun
 from symq.symbols import keyword
 
 _TASK = "Simulating"
 _DEFAULT_CUSTOMERS = 100_000
 _EVENTS_PER_CUSTOMER = 2
 _LEAST_WARM_UP = 1000
-_LEAST_FOR_INTERVALS = 10 * BATCHES
 _PILOT = 20_000
+_MOST_OVERLOADED = 10**6
 # How far a run goes in search of a precision unless it is given a count: each is about a minute.
 _MOST_FAST, _MOST_SLOW = 5 * 10**8, 5 * 10**7
 
@@ -52,7 +54,7 @@ def simulate(
     """
     _check_model(model)
     length = _length(model, customers, events)
-    if executor is not None and not callable(getattr(executor, "map", None)):
+    if executor is not None and not isinstance(executor, Executor):
         raise ModelError("executor must be a concurrent.futures.Executor, such as ProcessPoolExecutor().")
     if seed is None:
         seed = int(np.random.default_rng().integers(2**32))
@@ -66,7 +68,11 @@ def simulate(
     if precision is not None:
         return _to_precision(plan, checked_share(precision, "precision"), length, executor)
     default = _DEFAULT_CUSTOMERS * (1 if isinstance(model, Station) else _EVENTS_PER_CUSTOMER)
-    return plan.run(length or default, executor)
+    length = length or default
+    result = plan.run(min(length, plan.longest), executor)
+    if length > plan.longest:
+        result.warnings += (f"The run was cut to {plan.longest:,} customers, to keep the queue in memory.",)
+    return result
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,10 @@ class _Plan:
     replications: int
     keep_path: bool
 
+    @property
+    def longest(self) -> int:
+        return _MOST_OVERLOADED if isinstance(self.model, Station) and overloaded(self.model) else sys.maxsize
+
     def run(self, length: int, executor: Executor | None) -> Simulation:
         work = partial(self.replicate, length, executor is None)
         indices = range(self.replications)
@@ -98,7 +108,7 @@ class _Plan:
         seed = np.random.SeedSequence(self.seed, spawn_key=(index,))
         run = StationRun(self.model, seed) if isinstance(self.model, Station) else ChainRun(self.model, seed)
         count = min(BATCHES, length)
-        sizes = [max(length // 10, _LEAST_WARM_UP), *((length + k) // count for k in range(count))]
+        sizes = [max(length // 20, _LEAST_WARM_UP), *((length + k) // count for k in range(count))]
         tallies: list[Tally] = []
         paths, done = [], 0
         for size in sizes:
@@ -110,15 +120,15 @@ class _Plan:
                     paths.append(path)
                 if report:
                     progress.report(_TASK, (index + done / sum(sizes)) * length, self.replications * length)
-                if run.overflowed or run.absorbed:
+                if run.halted:
                     break
             tallies.append(tally)
-            if run.overflowed or run.absorbed:
+            if run.halted:
                 break
-        if run.absorbed and not run.overflowed:
+        if run.halted and not run.diverging:
             # All that came before is warm-up: the chain stays here for ever.
             tallies = [run.advance(min(size, 100))[0] for size in sizes]
-        return _judged(run, self.model, tallies[1:] or tallies, _joined(paths, run.scale))
+        return _judged(run, tallies[1:] or tallies, _joined(paths, run.scale))
 
     def _gathered(self, replications: Iterable[_Replication], length: int) -> Outcome:
         """Pool the replications as they come, so that memory does not grow with their number."""
@@ -139,24 +149,19 @@ class _Plan:
             path = path or one.path
             progress.report(_TASK, (index + 1) * length, self.replications * length)
         short = {part for part in unsettled if 2 * unsettled.count(part) >= self.replications}
-        too_few = length * self.replications < _LEAST_FOR_INTERVALS
-        return Outcome(tallies, self.seed, self.confidence, diverging, short, too_few, tuple(doubts), path)
+        total = length * self.replications
+        return Outcome(
+            tallies, self.seed, self.confidence, diverging, short, length, total, tuple(doubts), path
+        )
 
 
-def _judged(
-    run: StationRun | ChainRun, model: Station | Rules, tallies: list[Tally], path: Path | None
-) -> _Replication:
-    if isinstance(run, ChainRun):
-        diverging: set[Hashable] = {WHOLE} if run.diverges else set()
-    else:
-        assert isinstance(model, Station)
-        diverging = overloaded(model)
-    steady = [part for part in run.parts if part not in diverging]
+def _judged(run: StationRun | ChainRun, tallies: list[Tally], path: Path | None) -> _Replication:
+    steady = [part for part in run.parts if part not in run.diverging]
     if len(tallies) == BATCHES:
         start = max((batches.still_filling(batches.mean_levels(tallies, part)) for part in steady), default=0)
         tallies = tallies[start:]
-    unsettled = {part for part in steady if batches.unsettled(batches.mean_levels(tallies, part))}
-    return _Replication(tallies, diverging, unsettled, run.doubts(), path)
+    unsettled = {part for part in steady if batches.unsettled(tallies, part)}
+    return _Replication(tallies, run.diverging, unsettled, run.doubts(), path)
 
 
 def _blocks(size: int, block: int) -> Iterator[int]:
@@ -176,10 +181,13 @@ def _joined(paths: list[Path], scale: float) -> Path | None:
 def _to_precision(plan: _Plan, precision: float, most: int | None, executor: Executor | None) -> Simulation:
     quick = isinstance(plan.model, Station) and fifo.applies(plan.model)
     ceiling = most or max((_MOST_FAST if quick else _MOST_SLOW) // plan.replications, _PILOT)
+    ceiling = min(ceiling, plan.longest)
     length = min(_PILOT, ceiling)
     while True:
         result = plan.run(length, executor)
         reached = result._precision()
+        if math.isnan(reached) and not result.diverging:
+            result.warnings += (f"No run of this model can promise a precision of {precision:g}.",)
         if reached <= precision or math.isnan(reached):
             return result
         # The width falls as the square root of the length. The margin makes one more run enough.

@@ -11,7 +11,7 @@ from symq.simulation.disciplines import CLASS, NUMBER, PATIENCE, RANK, REMAINING
 
 # A timer is (when it fires, the job's number, its kind, the job, the instant it stands for).
 # It is cancelled by giving its job another, and skipped when it comes up.
-Timer = tuple[float, int, int, Any, float]
+Timer = tuple[float, float, int, Any, float]
 _DONE, _SLICE_OVER, _GIVES_UP, _BACK = range(4)
 _NEVER: Timer = (math.inf, 0, _BACK, None, math.inf)
 _LEFT = ()
@@ -35,60 +35,71 @@ class Servers:
         self.line_changes: list[float] | None = [] if log_line else None
         self._line, self._add, self._take = strategy.line(uniforms)
         self._idle, self._waiting = count, 0
-        self._ranked, self._preempts, self._ages = strategy.rank is not None, strategy.preempts, strategy.ages
+        self._preempts, self._ages = strategy.preempts, strategy.ages
         self._quantum, self._vacations = quantum, vacations
         #: Kept only under preemption.
         self._serving: list[Job] = []
         if vacations is not None:
             self._idle = 0
             for _ in range(int(count)):
-                self._release(0.0)
+                self._serve(None, 0.0)
 
     def admit(self, job: Job, now: float, more: bool) -> None:
-        """Take a job in. `more` says that another arrives at this same instant."""
-        if self._idle and not (more and self._ranked) and not self._waiting:
-            self._idle -= 1
-            self._start(job, now)
-        elif self._idle:
-            # Jobs that arrive together are ranked before any of them starts.
-            self._wait(job, now)
-            if not more:
-                self.fill(now)
-        elif self._preempts and self._serving and self._interrupt(job, now):
-            self._start(job, now)
-        else:
-            self._wait(job, now)
+        """Take a job in. `more` says that another arrives at this same instant, and may outrank it."""
+        serving = self._serving
+        if self._idle:
+            if more or self._waiting:
+                self._wait(job, now)
+                if not more:
+                    self.fill(now)
+            else:
+                self._idle -= 1
+                self._serve(job, now)
+            return
+        if serving:
+            if self._ages:
+                for other in serving:
+                    other[RANK] = other[TIMER][0] - now
+            worst = max(serving) if len(serving) > 1 else serving[0]
+            if job[RANK] < worst[RANK]:
+                serving.remove(worst)
+                worst[REMAINING] = worst[TIMER][0] - now
+                if self.calendar[0] is worst[TIMER]:
+                    heappop(self.calendar)
+                self._serve(job, now)
+                job = worst
+        self._wait(job, now)
 
     def fill(self, now: float) -> None:
         """Give the idle servers the jobs that wait."""
         while self._idle and self._waiting:
             self._idle -= 1
-            self._release(now)
+            self._serve(None, now)
 
     def fire(self) -> Job | None:
         """Act on the first timer. Return the job that leaves, if one does."""
         timer = heappop(self.calendar)
         _, _, kind, job, now = timer
         if job is None:
-            self._release(now)
+            self._serve(None, now)
         elif job[TIMER] is not timer:
             pass
         elif kind == _DONE:
             job[REMAINING], job[TIMER] = 0.0, None
             if self._preempts:
                 self._serving.remove(job)
-            self._release(now)
+            self._serve(None, now)
             return job
         elif kind == _GIVES_UP:
             job[TIMER] = _LEFT
             self._waiting -= 1
             if self.line_changes is not None:
-                self.line_changes += (now, job[CLASS], -1)
+                self.line_changes += (now, job[CLASS], -1.0)
             return job
         else:
             job[REMAINING] -= self._quantum
             self._wait(job, now)
-            self._release(now)
+            self._serve(None, now)
         return None
 
     def tidy(self) -> None:
@@ -102,21 +113,39 @@ class Servers:
             self.calendar[:] = [t for t in self.calendar if t[3] is None or t[3][TIMER] is t]
             heapify(self.calendar)
 
-    def _start(self, job: Job, now: float) -> None:
+    def _serve(self, job: Job | None, now: float) -> None:
+        """A server is free. It starts `job`, or else the next in line, or else it rests."""
+        if job is None:
+            if not self._waiting:
+                if self._vacations is None:
+                    self._idle += 1
+                else:
+                    end = now + next(self._vacations)
+                    heappush(self.calendar, (end, -1.0, _BACK, None, end))
+                return
+            self._waiting -= 1
+            take = self._take
+            job = take()
+            while job[TIMER] is _LEFT:
+                job = take()
+            if job[TIMER] is not None:
+                job[PATIENCE] = job[TIMER][0] - now
+            if self.line_changes is not None:
+                self.line_changes += (now, job[CLASS], -1.0)
         if job[REMAINING] <= self._quantum:
             end = now + job[REMAINING]
-            timer = (end, job[NUMBER], _DONE, job, end)
+            job[TIMER] = timer = (end, job[NUMBER], _DONE, job, end)
         else:
             # Someone who arrives just as a slice ends gets in line ahead of the interrupted job.
             end = now + self._quantum
-            timer = (math.nextafter(end, math.inf), job[NUMBER], _SLICE_OVER, job, end)
-        job[TIMER] = timer
+            job[TIMER] = timer = (math.nextafter(end, math.inf), job[NUMBER], _SLICE_OVER, job, end)
         heappush(self.calendar, timer)
         if self._preempts:
             self._serving.append(job)
 
     def _wait(self, job: Job, now: float) -> None:
-        self._add(job)
+        add = self._add
+        add(job)
         self._waiting += 1
         if job[PATIENCE] is None:
             job[TIMER] = None
@@ -125,36 +154,4 @@ class Servers:
             job[TIMER] = timer = (end, job[NUMBER], _GIVES_UP, job, end)
             heappush(self.calendar, timer)
         if self.line_changes is not None:
-            self.line_changes += (now, job[CLASS], 1)
-
-    def _release(self, now: float) -> None:
-        """A server is free: it takes the next job, or goes on vacation, or stands idle."""
-        if self._waiting:
-            self._waiting -= 1
-            job = self._take()
-            while job[TIMER] is _LEFT:
-                job = self._take()
-            if job[TIMER] is not None:
-                job[PATIENCE] = job[TIMER][0] - now
-            if self.line_changes is not None:
-                self.line_changes += (now, job[CLASS], -1)
-            self._start(job, now)
-        elif self._vacations is None:
-            self._idle += 1
-        else:
-            end = now + next(self._vacations)
-            heappush(self.calendar, (end, -1, _BACK, None, end))
-
-    def _interrupt(self, job: Job, now: float) -> bool:
-        """Send the worst job in service back to the line, if `job` outranks it."""
-        serving = self._serving
-        if self._ages:
-            for other in serving:
-                other[RANK] = other[TIMER][0] - now
-        worst = max(serving) if len(serving) > 1 else serving[0]
-        if job[RANK] >= worst[RANK]:
-            return False
-        serving.remove(worst)
-        worst[REMAINING] = worst[TIMER][0] - now
-        self._wait(worst, now)
-        return True
+            self.line_changes += (now, job[CLASS], 1.0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,7 @@ def stream(draw: Callable[[int], np.ndarray]) -> Iterator[float]:
         yield from draw(_STREAM_BLOCK).tolist()
 
 
+@lru_cache(maxsize=32)
 def mean_of(law: Law) -> float:
     if isinstance(law, Empirical):
         return float(law.values.mean())
@@ -140,4 +141,4 @@ class Traffic:
         for index, job in enumerate(station.classes):
             places = np.flatnonzero(classes == index)
             services[places] = self.times(job.service, "service", places.size)
-        return Arrivals(times, services, classes, patience)
+        return Arrivals(times, services, classes.astype(float), patience)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 from operator import add
 
@@ -12,13 +12,14 @@ import numpy as np
 
 from symq.errors import ModelError
 from symq.simulation.batches import Batches
-from symq.simulation.estimates import Estimate, as_number, checked_count, checked_share, estimate
+from symq.simulation.estimates import Estimate, Spanning, as_number, checked_count, checked_share, estimate
 from symq.simulation.histograms import EXACT_COUNTS, Cells, Counts, Histogram
 
 # A point mass at 0.3 is at or below 0.1 + 0.2, and the other way round.
 _ROUNDING = 1 + 1e-12
 # A bin with this share of all the weight is too coarse to interpolate in.
 _CROWDED = 0.05
+_ONE_SIGMA = 0.6827
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,35 +86,30 @@ class Observed:
         if not self._totals.sum():
             return self._batches.unbounded(math.nan)
         value = self._inverse(p)
-        share = self.cdf(value)
-        if not math.isfinite(share.standard_error):
+        if not math.isfinite(self.cdf(value).standard_error):
             return self._batches.unbounded(value)
         bounds = partial(self._quantile_bounds, p, value)
-        low, high = bounds(0.6827)
+        low, high = bounds(_ONE_SIGMA)
         return estimate(value, (high - low) / 2, self._batches.confidence, bounds)
 
     def __repr__(self) -> str:
         return f"<simulated random variable with mean {self.mean()}>"
 
     def _quantile_bounds(self, p: float, value: float, confidence: float) -> tuple[float, float]:
-        """The values at which the interval for P(X ≤ x) still holds p, or has not yet passed it."""
-        points = self._points / self._scale
-        split = bisect.bisect_left(points, value)
+        """From where the interval for P(X ≤ x) first reaches p, to where all of it has."""
+        points = self._points
+        split = min(bisect.bisect_left(points / self._scale, value), len(points) - 1)
 
-        def reaches(side: int, index: int) -> bool:
-            return self._tail(points[index], upper=False, strict=False).interval(confidence)[side] >= p
+        def reaches(side: int, point: float) -> bool:
+            return self._share_up_to(point).interval(confidence)[side] >= p
 
-        low = bisect.bisect_left(range(split), True, key=partial(reaches, 1))
-        high = split + bisect.bisect_left(range(split, len(points)), True, key=partial(reaches, 0))
-        # Between two points the curve may rise, so the low end steps back unless it is a point mass.
-        if (
-            low < len(points)
-            and low > 0
-            and (self._pooled.lows < self._pooled.highs)[self._pooled.highs == self._points[low]].any()
-        ):
-            low -= 1
-        least = points[min(low, len(points) - 1)]
-        return min(least, value), points[high] if high < len(points) else math.inf
+        low = bisect.bisect_left(points, True, 0, split, key=partial(reaches, 1))
+        high = bisect.bisect_left(points, True, split, key=partial(reaches, 0))
+        # The curve may have reached p anywhere in the bin that ends at that point.
+        least = self._pooled.lows[self._pooled.highs == points[low]].min(initial=points[low])
+        if self._share_up_to(-1.0).interval(confidence)[1] >= p:
+            least = 0.0  # so few values were seen that the quantile may lie below them all
+        return min(least / self._scale, value), points[high] / self._scale if high < len(points) else math.inf
 
     def _inverse(self, p: float) -> float:
         cells, points = self._pooled, self._points
@@ -127,19 +123,22 @@ class Observed:
                 point = np.interp(wanted, [before, rise], points[index - 1 : index + 1])
         return float(point / self._scale)
 
-    def _tail(self, x: float, upper: bool, strict: bool = True) -> Estimate:
+    def _tail(self, x: float, upper: bool) -> Estimate:
         value = as_number(x, "x") * self._scale * _ROUNDING
         if value < 0 or value == math.inf or not self._typical:
             return self._batches.exactly(float((value < 0) == upper))
+        found = self._share_up_to(value, upper)
+        lows, highs, weights = (column[self._pooled.holding(value)] for column in self._pooled)
+        if weights.sum() <= _CROWDED * self._totals.sum():
+            return found
+        first, second = self._share_up_to(lows[0], upper), self._share_up_to(highs[0], upper)
+        error = found.standard_error + abs(first.mean - second.mean) / 2
+        return estimate(found.mean, error, found.confidence, Spanning(first.interval, second.interval))
+
+    def _share_up_to(self, value: float, upper: bool = False) -> Estimate:
         below = np.array([cells.up_to(value) for cells in self._cells])
         totals = np.array([cells.up_to(math.inf) for cells in self._cells])
-        batches = self._batches
-        if strict and self._pooled.weights[self._pooled.holding(value)].sum() > _CROWDED * totals.sum():
-            edges = np.concatenate([self._pooled.lows, self._pooled.highs])
-            batches = replace(
-                batches, bounded=batches.bounded and bool(np.isclose(edges, value, 1e-9, 0).any())
-            )
-        return batches.share(totals - below if upper else below, totals, self._seen)
+        return self._batches.share(totals - below if upper else below, totals, self._seen)
 
     def _share_at(self, n: int, cells: list[Cells]) -> Estimate:
         count = as_number(n, "n")
