@@ -170,6 +170,7 @@ def test_an_urgent_class_keeps_its_answer_above_an_overloaded_one():
         ("M/D/2", {"lam": 1, "mu": 1}, NotDerivable),
         ("D/D/1", {"lam": 1, "mu": 2}, NotDerivable),
         ("M/M/1", {"lam": 1, "mu": 2, "discipline": "SRPT"}, NotDerivable),
+        ("M/M/1+M", {"lam": 3, "mu": 2, "theta": 1, "discipline": "PS"}, NotDerivable),
         ("M/M/1", {"lam": 0.999, "mu": 1}, PrecisionError),
     ],
 )

@@ -20,7 +20,8 @@ LATTICE_ERROR = 2e-7
 #: Many divisors, so that a fixed service time is a lattice point whenever t is a simple multiple of it.
 _CELLS = 1260
 _HALVINGS = 5
-_MOST_ENTRIES = 2e7
+_MOST_ENTRIES = 1e7
+_MOST_WORK = 2e9
 
 
 def wait_cdf(
@@ -51,8 +52,9 @@ def _on_lattice(
 ) -> float:
     size = fft.next_fast_len(2 * points.size, real=True)
     one_more = fft.rfft(_masses(service, points), size)
-    last_service = service.cdf(points * (1 + 1e-14))[::-1]
-    rests = [(_rest_cdf(clock, points)[::-1], joins) for clock, joins in clocks]
+    last_service = service.cdf(points * (1 + 1e-14))[::-1].copy()
+    rests = [(_rest_cdf(clock, points)[::-1].copy(), joins) for clock, joins in clocks]
+    cost = points.size * (100 + sum(len(joins) for _, joins in clocks))
     total, work = float(unhindered[0]), np.eye(1, points.size)[0]
     for k, chance in enumerate(np.append(unhindered[1:], 0.0)):
         # `work` is the law of k services, on the lattice.
@@ -60,6 +62,8 @@ def _on_lattice(
         work = fft.irfft(fft.rfft(work, size) * one_more, size)[: points.size]
         if work.sum() < 1e-12:
             break
+        if k * cost > _MOST_WORK:
+            raise _too_coarse()
     return total
 
 

@@ -30,9 +30,7 @@ def check_load(station: Station) -> None:
     """Refuse a station to which work comes at least as fast as it can leave."""
     if station.service.mean is sympy.oo or (station.vacation and station.vacation.mean is sympy.oo):
         raise UnstableError("There is no steady state: a service or a vacation has an infinite mean.")
-    if station.extras & {"capacity", "population"} or station.servers == sympy.oo:
-        return
-    if station.patience and station.discipline is not Discipline.PS:
+    if station.extras & {"capacity", "population", "patience"} or station.servers == sympy.oo:
         return
     load = station.arrival_rate * (station.batch.mean if station.batch else 1) * station.service.mean
     if (share := float(load / station.servers)) >= 1:
@@ -54,7 +52,7 @@ class DirectQueue(Metrics):
         # An interrupted service without memory is as good as a new one, so the number present is as in FIFO.
         forgetful = is_exponential(station.service) and order in (Discipline.PREEMPTIVE_LIFO, Discipline.RR)
         shared = order is Discipline.PS and phase_form(station.service)
-        if not (order.blind or shared or (forgetful and not station.patience)):
+        if not (order.blind or ((shared or forgetful) and not station.patience)):
             refuse(order.value)
         return Dynamics(self._station)
 
