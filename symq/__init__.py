@@ -1,3 +1,40 @@
 """Queueing theory, derived step by step: start with `symq.queue("M/M/1")`."""
 
+from importlib import import_module
+from typing import Any
+
 __version__ = "0.1.0"
+
+_HOMES = {
+    "api.queues": "queue Queue",
+    "api.chains": "chain Chain",
+    "api.balance": "balance",
+    "api.markov": "markov FiniteChain",
+    "api.formula": "Formula",
+    "api.fitting": "fit",
+    "api.replaying": "replay",
+    "api.comparing": "compare",
+    "models": "JobClass",
+    "simulation": "Simulation Estimate",
+    "laws": "Coxian Density Deterministic Discrete Empirical Erlang Exponential Gamma Geometric HyperExponential "
+    "LogNormal Mixture Pareto PhaseType Uniform",
+    "errors": "SymqError ParseError ModelError UnstableError NotDerivable PrecisionError DataError",
+}
+import os as _os
+_HOMES = {k: v for k, v in _HOMES.items() if "." not in k or _os.path.exists(_os.path.dirname(__file__) + "/" + k.replace(".", "/") + ".py")}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+
+__all__ = [*_HOME_OF, "symbols"]
+
+
+def __getattr__(name: str) -> Any:
+    # SymPy takes a third of a second to import, which `symq --help` should not pay.
+    if name == "symbols":
+        return import_module("symq.symbols")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'symq' has no attribute {name!r}")
+    return getattr(import_module(f"symq.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

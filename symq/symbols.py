@@ -58,3 +58,9 @@ def keyword(symbol: Symbol) -> str:
 def loosely(name: str) -> str:
     """A key under which the spellings of one name agree: mu_1, mu1 and μ₁; lam1 and lambda_1."""
     return re.sub(r"^lam(?:b?da)?(?![a-zA-Z])", "lam", spelled(name)).replace("_", "")
+
+
+def is_higher_moment(symbol: Symbol, lowest: int = 3) -> bool:
+    """Whether this is one of m3, m4, …, g_m3, …: the long tail of a general law's parameters."""
+    found = re.fullmatch(r"(?:\w+_)?m(\d+)", symbol.name)
+    return found is not None and int(found[1]) >= lowest

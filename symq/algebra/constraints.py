@@ -104,7 +104,11 @@ def completed(constraints: Iterable[Constraint], parameters: Iterable[Symbol]) -
     """Check the constraints, and make every parameter that has none of its own positive."""
     remaining = checked(constraints)
     declared = {constraint.value for constraint in remaining}
-    implied = [Constraint(symbols.keyword(p), p, Domain.POSITIVE) for p in parameters if p not in declared]
+    implied = [
+        Constraint(symbols.keyword(p), p, Domain.LOAD if p == symbols.rho else Domain.POSITIVE)
+        for p in parameters
+        if p not in declared
+    ]
     # Single parameters come first, so that an error names the parameter and not a relation it upsets.
     return tuple(sorted((*remaining, *implied), key=lambda constraint: not constraint.value.is_Symbol))
 

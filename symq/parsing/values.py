@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ from symq.algebra.exact import exact
 from symq.errors import ModelError, ParseError, suggestion
 from symq.laws import NAMED, HyperExponential
 from symq.models import JobClass
-from symq.symbols import keyword, loosely, spelled
+from symq.symbols import is_higher_moment, keyword, loosely, spelled
 
 _CALLS = {**NAMED, "HyperExponential.balanced": HyperExponential.balanced, "JobClass": JobClass}
 
@@ -39,7 +38,7 @@ def match(name: str, known: Iterable[Symbol]) -> Symbol | None:
 
 def unknown_parameter(name: str, known: Iterable[str]) -> ModelError:
     # A general law has a long tail of moments; the third stands for them all.
-    names = [word for word in dict.fromkeys(known) if not re.search(r"(^|_)m([4-9]|\d\d)$", word)]
+    names = [word for word in dict.fromkeys(known) if not is_higher_moment(Symbol(word), 4)]
     listed = f" The parameters are {', '.join(names)}." if names else " No parameter is left without a value."
     return ModelError(f"Unknown parameter {name}.{suggestion(name, names)}{listed}")
 
@@ -66,17 +65,14 @@ def assignments(
 
 
 def _resolved(values: dict[Symbol, Expr]) -> dict[Symbol, Expr]:
-    """Put numbers into the values that mention them: lam="mu/2", mu=4 makes lam 2."""
-    for _ in values:
-        numbers = {symbol: value for symbol, value in values.items() if value.is_number}
-        values = {symbol: value.xreplace(numbers) for symbol, value in values.items()}
+    """Put each value into the others that mention it: lam="mu/2", mu=4 makes lam 2."""
+    given = dict(values)
+    for symbol in given:
+        if symbol not in values[symbol].free_symbols:
+            values = {other: value.xreplace({symbol: values[symbol]}) for other, value in values.items()}
+        elif symbol not in given[symbol].free_symbols:
+            raise ModelError(f"{keyword(symbol)} and another parameter are each given in terms of the other.")
     for symbol, value in values.items():
         if value.has(sympy.zoo, sympy.nan):
             raise ModelError(f"The value of {keyword(symbol)} divides by zero.")
-        tangled = [
-            other for other in value.free_symbols if other != symbol and values.get(other, other) != other
-        ]
-        if tangled:
-            other = min(map(keyword, tangled))
-            raise ModelError(f"{keyword(symbol)} is given in terms of {other}, which is given a formula too.")
     return values

@@ -1,0 +1,3 @@
+from symq.cli import main
+
+main(prog_name="symq")

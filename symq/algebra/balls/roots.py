@@ -1,0 +1,168 @@
+"""Handlers for what is defined by an equation: named roots, sums over roots, and quantiles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
+
+from symq.algebra.balls.scope import (
+    Imprecise,
+    Scope,
+    Value,
+    ball,
+    handles,
+    is_infinite,
+    sign,
+)
+from symq.algebra.nodes import OverRoots, Quantile, Root, WholeQuantile
+from symq.errors import PrecisionError
+
+MAX_DEGREE = 2000
+
+Function = Callable[[fmpq], Value]
+
+
+def midpoint(value: Value) -> fmpq:
+    """The real part of a value as an exact fraction; for a ball, of its midpoint."""
+    if isinstance(value, fmpq):
+        return value
+    if not value.is_finite():
+        raise Imprecise()
+    mantissa, exponent = value.real.mid().man_exp()
+    return fmpq(mantissa) * fmpq(2) ** int(max(exponent, -4 * ctx.prec - 2000))
+
+
+def _clear_sign(value: Value) -> int | None:
+    try:
+        return sign(value)
+    except Imprecise:
+        return None
+
+
+@handles(Root)
+def _root(node: Any, scope: Scope) -> Value:
+    equation, variable, low, high = node.args
+
+    def function(at: fmpq) -> Value:
+        return scope.bind(variable, at)(equation)
+
+    start, end = midpoint(scope(low)), scope(high)
+
+    def place(share: fmpq) -> fmpq:
+        return start + (share / (1 - share) if is_infinite(end) else share * (midpoint(end) - start))
+
+    # The ends may be roots or singular, so they are approached but never touched.
+    centre = place(fmpq(1, 2))
+    inner = sign(function(centre))
+    if inner == 0:
+        return centre
+    nearest = [centre, centre]
+    for halvings in range(2, 4 * ctx.prec):
+        for side, share in enumerate((fmpq(1, 2**halvings), 1 - fmpq(1, 2**halvings))):
+            point = place(share)
+            found = _clear_sign(function(point))
+            if found == 0:
+                return point
+            if found == -inner:
+                low, high = sorted((point, nearest[side]))
+                facing = found if side == 0 else inner
+                return _crossing(lambda at, facing=facing: facing * function(at), low, high)  # type: ignore[misc]
+            if found == inner:
+                nearest[side] = point
+    raise Imprecise()
+
+
+def _crossing(function: Function, low: fmpq, high: fmpq) -> Value:
+    """Enclose the place where a function that is positive at `low` stops being so.
+
+    The Illinois variant of false position, with a bisection whenever three steps fail to halve the bracket.
+    """
+    above, below = midpoint(function(low)), midpoint(function(high))
+    goal, moved, widths = fmpq(1, 2 ** (ctx.prec * 5 // 8)), 0, [4 * (high - low)] * 3
+    while high - low > goal * abs(high) and len(widths) < 6 * ctx.prec:
+        slow = 2 * (high - low) > widths[-3] or not below
+        margin = min(goal * abs(high), high - low) / 4
+        widths.append(high - low)
+        guess = (low + high) / 2 if slow else low + (high - low) * above / (above - below)
+        point = midpoint(acb(min(max(guess, low + margin), high - margin)))
+        value = function(point)
+        found = _clear_sign(value)
+        if found is None:
+            return _around(function, point, margin, low, high)
+        if found > 0:
+            low, above, below = point, midpoint(value), below / 2 if moved > 0 else below
+        else:
+            high, below, above = point, midpoint(value), above / 2 if moved < 0 else above
+        moved = 1 if found > 0 else -1
+    return acb(arb(low).union(arb(high)))
+
+
+def _around(function: Function, point: fmpq, gap: fmpq, low: fmpq, high: fmpq) -> Value:
+    """The function is too close to 0 at `point` to have a sign: find how near to it the signs are clear."""
+    while gap < high - low:
+        left, right = max(point - gap, low), min(point + gap, high)
+        if _clear_sign(function(left)) == 1 and _clear_sign(function(right)) in (0, -1):
+            return acb(arb(left).union(arb(right)))
+        gap *= 1024
+    return acb(arb(low).union(arb(high)))
+
+
+@handles(Quantile)
+def _quantile(node: Any, scope: Scope) -> Value:
+    tail, variable, probability = node.args
+    allowed = 1 - scope(probability)
+    seen: dict[fmpq, Value] = {}
+
+    def excess(at: fmpq) -> Value:
+        if at not in seen:
+            seen[at] = scope.bind(variable, at)(tail) - allowed
+        return seen[at]
+
+    if sign(excess(fmpq(0))) <= 0:
+        return fmpq(0)
+    low, high = fmpq(0), fmpq(1)
+    while sign(excess(high)) > 0:
+        low, high = high, 2 * high
+        if high > 2**400:
+            raise PrecisionError("This quantile is too far out to be found.")
+    if isinstance(node, WholeQuantile):
+        while high - low > 1:
+            middle = fmpq(((low + high) / 2).floor())
+            low, high = (middle, high) if sign(excess(middle)) > 0 else (low, middle)
+        return high
+    return _crossing(excess, low, high)
+
+
+def polynomial_roots(polynomial: sympy.Expr, variable: sympy.Symbol, scope: Scope) -> list[acb]:
+    """All the complex roots. Raises ZeroDivisionError when two of them coincide."""
+    top, bottom = polynomial.as_numer_denom()
+    try:
+        inner = scope.bind(variable, fmpq_poly([0, 1]))
+        quotient = fmpq_poly(inner(top)) // fmpq_poly(inner(bottom))
+    except TypeError:  # some coefficient is irrational
+        inner = scope.bind(variable, acb_poly([0, 1]))
+        quotient = (acb_poly([0]) + ball(inner(top))) // (acb_poly([0]) + ball(inner(bottom)))
+    if quotient.degree() > MAX_DEGREE:
+        raise PrecisionError(f"Roots are found for degrees up to {MAX_DEGREE}, not {quotient.degree()}.")
+    if isinstance(quotient, acb_poly):
+        try:
+            return quotient.roots(tol=arb(2) ** (-ctx.prec * 5 // 8), maxprec=4 * ctx.prec)
+        except ValueError:
+            raise Imprecise() from None
+    found = quotient.complex_roots()
+    if any(multiplicity > 1 for _, multiplicity in found):
+        raise ZeroDivisionError("two roots coincide")
+    return [root for root, _ in found]
+
+
+@handles(OverRoots)
+def _over_roots(node: Any, scope: Scope) -> Value:
+    term, variable, polynomial = node.args
+    home = scope.home(polynomial.free_symbols - {variable})
+    key = (OverRoots, polynomial, variable)
+    if key not in home.memory:
+        home.memory[key] = polynomial_roots(polynomial, variable, home)
+    return sum((scope.bind(variable, root)(term) for root in home.memory[key]), fmpq(0))

@@ -1,0 +1,154 @@
+"""Expressions that SymPy lacks: exact objects that are defined by an equation rather than by radicals.
+
+Each is a SymPy expression that can be substituted into, and that `evalf` turns into digits.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+_LARGEST_WRITTEN_OUT = 200
+
+
+class Defined(Expr):
+    """A node whose second argument is a variable, bound in the arguments listed in `scope`."""
+
+    is_commutative = True
+    scope: tuple[int, ...] = (0,)
+
+    def __new__(cls, *args: Any) -> Any:
+        return Expr.__new__(cls, *(sympy.sympify(arg, strict=True) for arg in args))
+
+    @property
+    def variable(self) -> Symbol:
+        return self.args[1]
+
+    @property
+    def free_symbols(self) -> set[sympy.Basic]:
+        found = [
+            arg.free_symbols - {self.variable} if self._binds(at) else arg.free_symbols
+            for at, arg in enumerate(self.args)
+        ]
+        return set().union(*found)
+
+    @property
+    def is_number(self) -> bool:
+        # SymPy would otherwise compute digits whenever it wonders about a sign.
+        return False
+
+    def _binds(self, position: int) -> bool:
+        return position == 1 or position in self.scope
+
+    def _eval_subs(self, old: Expr, new: Expr) -> Expr | None:
+        if old != self.variable:
+            return None
+        return self.func(
+            *(arg if self._binds(at) else arg.subs(old, new) for at, arg in enumerate(self.args))
+        )
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        from symq.algebra.balls import digits
+
+        if self.free_symbols or self.has(sympy.core.function.AppliedUndef):
+            return None
+        return digits(self, {}, int(prec * 0.302) + 2)
+
+    def doit(self, **hints: Any) -> Expr:
+        return self
+
+
+class Root(Defined):
+    """Root(f, x, low, high): the one x strictly between low and high at which f changes sign."""
+
+
+class OverRoots(Defined):
+    """OverRoots(term, x, polynomial): the sum of term over the roots x of a polynomial with simple roots.
+
+    The polynomial may have a symbolic degree, and may be written as a quotient that divides exactly.
+    """
+
+    scope = (0, 2)
+
+
+class Coefficient(Defined):
+    """Coefficient(f, z, n): the coefficient of zⁿ in the power series of f; 0 for a negative n."""
+
+
+class InverseLaplace(Defined):
+    """InverseLaplace(F, s, t): the function whose Laplace transform is F, just to the right of t."""
+
+
+class Quantile(Defined):
+    """Quantile(tail, t, p): the least t ≥ 0 at which the falling function `tail` is at most 1 − p."""
+
+
+class WholeQuantile(Quantile):
+    """A `Quantile` among the whole numbers."""
+
+
+class Prime(Expr):
+    """Prime(f(a), r): the r-th derivative of a named function, in its first argument, at a."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, applied: Expr, order: Any = 1) -> Any:
+        return applied if order == 0 else Expr.__new__(cls, applied, sympy.sympify(order, strict=True))
+
+
+def put(expr: Any, values: dict[Any, Any]) -> Any:
+    """`xreplace` that leaves bound variables alone, and Piecewise branches that do not apply unevaluated."""
+    if expr in values:
+        return values[expr]
+    if not expr.args:
+        return expr
+    if isinstance(expr, sympy.Piecewise):
+        return _branch(expr, values)
+    if isinstance(expr, Defined):
+        inner = {old: new for old, new in values.items() if old != expr.variable}
+        args = [put(arg, inner if expr._binds(at) else values) for at, arg in enumerate(expr.args)]
+    elif isinstance(expr, sympy.Sum | sympy.Product | sympy.Integral):
+        inner = {old: new for old, new in values.items() if old not in expr.variables}
+        limits = [
+            sympy.Tuple(v, *(put(end, inner if len(expr.limits) > 1 else values) for end in ends))
+            for v, *ends in expr.limits
+        ]
+        args = [put(expr.function, inner), *limits]
+    else:
+        args = _held(expr, [put(arg, values) for arg in expr.args])
+    return expr if all(new is old for new, old in zip(args, expr.args, strict=True)) else expr.func(*args)
+
+
+def _held(expr: Any, args: list[Any]) -> list[Any]:
+    """Keep 990¹⁰⁰⁰ and 1000! as they are written, instead of as thousands of digits."""
+    grows = expr.is_Pow or isinstance(expr, sympy.factorial | sympy.RisingFactorial | sympy.binomial)
+    if grows and args[-1].is_Integer and abs(args[-1]) > _LARGEST_WRITTEN_OUT and args[0] not in (0, 1):
+        return [*args[:-1], sympy.UnevaluatedExpr(args[-1])]
+    return args
+
+
+def _branch(expr: sympy.Piecewise, values: dict[Any, Any]) -> Expr:
+    branches = []
+    for value, condition in expr.args:
+        holds = put(condition, values)
+        if holds != sympy.false:
+            branches.append((put(value, values), holds))
+        if holds == sympy.true:
+            break
+    return cases(*branches)
+
+
+def cases(*branches: tuple[Any, Any]) -> Expr:
+    """A Piecewise, without the slow search for overlapping conditions that SymPy's constructor makes."""
+    kept = []
+    for value, condition in branches:
+        if condition != sympy.false:
+            kept.append((value, condition))
+        if condition == sympy.true:
+            break
+    if kept and kept[0][1] == sympy.true:
+        return sympy.sympify(kept[0][0], strict=True)
+    return sympy.Piecewise(*kept, evaluate=False) if kept else sympy.nan

@@ -1,0 +1,336 @@
+"""What the two printers share: the order of terms and factors, and where brackets go."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import sympy
+from sympy import Expr
+from sympy.core.function import AppliedUndef
+
+from symq.algebra.nodes import Defined, Prime
+from symq.algebra.printing.names import symbol_latex
+from symq.symbols import GREEK, VARIABLES, lam, s, z
+
+_BIG = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Piecewise, Defined)
+
+
+def is_negative(term: Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
+@lru_cache(maxsize=20_000)
+def _key(expr: Any) -> tuple[int, str]:
+    """The size of an expression, and a text that orders expressions of one size."""
+    if not expr.args:
+        return 1, "!" if expr.is_Symbol and expr.name == "lamda" else str(getattr(expr, "name", expr))
+    inner = [_key(arg) for arg in expr.args]
+    if isinstance(expr, Prime):  # N before D, as in the quotient rule
+        return 2, expr.args[0].func.__name__.replace("N", "A") + str(99 - expr.args[1])
+    texts = sorted(text for _, text in inner) if expr.is_Mul or expr.is_Add else [text for _, text in inner]
+    return 1 + sum(size for size, _ in inner), " ".join(texts) + type(expr).__name__
+
+
+def _degree(term: Expr, only: tuple[Expr, ...] | None = None) -> float | None:
+    """The degree of a monomial, counting the symbols in `only` if given; None for anything else."""
+    total = 0.0
+    for factor in sympy.Mul.make_args(term):
+        base, exponent = factor.as_base_exp()
+        if base.is_Symbol and (only is None or base in only):
+            total += float(exponent) if exponent.is_Number else 50 + float(exponent.as_coeff_Add()[0])
+        elif only is None and not factor.is_Number:
+            return None
+    return total
+
+
+def ordered_terms(total: Expr) -> list[Expr]:
+    """Falling powers for a polynomial, short terms first otherwise, and never a minus sign in front."""
+    terms = sorted(total.args, key=lambda term: _key(term.as_coeff_Mul()[1]))
+    degrees = {term: _degree(term) for term in terms}
+    if any(term.has(AppliedUndef) for term in terms):
+        terms.sort(key=lambda term: (is_negative(term), not term.has(lam), term.is_Symbol))
+    elif None not in degrees.values():
+        terms.sort(key=lambda term: (term.is_Number, -(degrees[term] or 0)))
+        if len(terms) == 2 and terms[1] == 1 and "scv" in _key(terms[0])[1]:
+            terms.reverse()
+    else:
+        terms.sort(key=lambda term: not term.is_Number)
+    if not any(term.has(AppliedUndef) for term in terms):
+        terms.sort(key=lambda term: -(_degree(term, (z, s)) or 0))
+    if len(terms) == 2 and all(term.is_Symbol for term in terms) and terms[0] == s:
+        return terms
+    if is_negative(terms[0]) and not is_negative(terms[-1]):
+        terms.reverse()
+    first = next((term for term in terms if not is_negative(term)), terms[0])
+    return [first, *(term for term in terms if term is not first)]
+
+
+def _rank(factor: Expr) -> float:
+    base, exponent = factor.as_base_exp()
+    moving = bool(factor.free_symbols & set(VARIABLES))
+    if isinstance(base, _BIG):
+        return 9
+    if isinstance(base, AppliedUndef | Prime):
+        sequence = (
+            isinstance(base, AppliedUndef) and "(#" not in base.func.__name__ and "_{#" in base.func.__name__
+        )
+        return 3.5 if sequence else 8 if moving or isinstance(base, Prime) else 7
+    if base.is_Symbol and not moving:
+        return 2 if re.sub(r"[\d_].*", "", base.name) in GREEK else 1
+    if isinstance(base, sympy.Indexed):
+        return 3.7
+    if base.is_Symbol:
+        return 4
+    if base.is_Add and exponent.is_Integer:
+        return 8.5 if base.has(Prime) else 5 if moving else 3
+    return 6
+
+
+def split_fraction(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
+    """Whether a product is negative, and its factors above and below the line."""
+    number, rest = expr.as_coeff_Mul()
+    above, below = [], []
+    for factor in sympy.Mul.make_args(rest):
+        if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            below.append(factor.base**-factor.exp)
+        elif factor.is_Pow and is_negative(factor.exp) and not factor.exp.has(*VARIABLES):
+            below.append(sympy.Pow(factor.base, -factor.exp, evaluate=False))
+        elif factor != 1:
+            above.append(factor)
+    top, bottom = (abs(number), sympy.S.One) if number.is_Float else abs(number).as_numer_denom()
+    sides = [
+        [digits] * bool(digits != 1) + sorted(side, key=lambda f: (_rank(f), _key(f.as_base_exp()[0])))
+        for digits, side in ((top, above), (bottom, below))
+    ]
+    return bool(number.is_negative), sides[0], sides[1]
+
+
+def common_factor(total: Expr) -> Expr | None:
+    """SymPy spreads (k + 1)/2 into k/2 + 1/2; this gathers it again, for display."""
+    numbers = {abs(term.as_coeff_Mul()[0]) for term in total.args}
+    simple = all(
+        _degree(term) is not None and not split_fraction(term.as_coeff_Mul()[1])[2] for term in total.args
+    )
+    if simple and all(v.is_Rational for v in numbers) and len({v.q for v in numbers}) == 1:
+        content, primitive = total.primitive()
+        if content.q > 1:
+            return sympy.Mul(content, primitive, evaluate=False)
+    return None
+
+
+class Printer:
+    """Chooses a method by the class of a node. Subclasses supply the notation."""
+
+    minus = "-"
+
+    def __call__(self, node: Any) -> str:
+        if hasattr(node, "notation"):  # a node that says for itself how it is written
+            return node.notation(self)
+        for kind in type(node).__mro__:
+            method = getattr(self, f"_{kind.__name__}", None)
+            if method is not None:
+                return method(node)
+        return self.unknown(node)
+
+    def unknown(self, node: Any) -> str:
+        raise NotImplementedError
+
+    def snippet(self, source: str, *arguments: str) -> str:
+        """A piece of symq's own LaTeX, with already printed arguments in place of each #."""
+        raise NotImplementedError
+
+    def brackets(self, text: str) -> str:
+        raise NotImplementedError
+
+    def side_by_side(self, factors: list[Expr], texts: list[str]) -> str:
+        raise NotImplementedError
+
+    def fraction(self, above: list[Expr], below: list[Expr]) -> str:
+        raise NotImplementedError
+
+    def raised(self, base: str, exponent: Expr) -> str:
+        raise NotImplementedError
+
+    def product(self, factors: list[Expr]) -> str:
+        if len(factors) == 1:
+            return self(factors[0])
+        last = len(factors) - 1
+        texts = [
+            self.brackets(self(f)) if f.is_Add or f.is_Mul or (isinstance(f, _BIG) and at < last) else self(f)
+            for at, f in enumerate(factors)
+        ]
+        return self.side_by_side(factors, texts) or "1"
+
+    def tight(self, node: Expr) -> str:
+        """`node`, in brackets unless it is one unbroken sign."""
+        text = self(node)
+        if node.is_Symbol:
+            return self.brackets(text) if symbol_latex(node.name).endswith("^{2}") else text
+        whole = text.isdecimal()
+        named = isinstance(node, AppliedUndef | Prime | sympy.Indexed | sympy.NumberSymbol)
+        return text if whole or named else self.brackets(text)
+
+    def listed(self, nodes: Any) -> str:
+        return ", ".join(self(node) for node in nodes)
+
+    def _Symbol(self, node: Any) -> str:
+        return self.snippet(symbol_latex(node.name))
+
+    def _Indexed(self, node: Any) -> str:
+        return self.snippet(symbol_latex(node.base.name) + "_{#}", self.listed(node.indices))
+
+    def _Integer(self, node: Any) -> str:
+        digits = str(abs(node.p)) if node.p.bit_length() < 10_000 else str(abs(node).evalf(15))
+        return (self.minus if node.p < 0 else "") + digits
+
+    def _UnevaluatedExpr(self, node: Any) -> str:
+        return self(node.args[0])
+
+    def _Float(self, node: Any) -> str:
+        mantissa, _, exponent = f"{float(node):.6g}".partition("e")
+        power = self.snippet(r" \cdot 10^{#}", self(sympy.Integer(int(exponent)))) if exponent else ""
+        return mantissa.replace("-", self.minus) + power
+
+    def _Infinity(self, node: Any) -> str:
+        return self.snippet(r"\infty")
+
+    def _NegativeInfinity(self, node: Any) -> str:
+        return self.snippet(r"-\infty")
+
+    def _Pi(self, node: Any) -> str:
+        return self.snippet(r"\pi")
+
+    def _Exp1(self, node: Any) -> str:
+        return "e"
+
+    def _Add(self, node: Any) -> str:
+        if (gathered := common_factor(node)) is not None:
+            return self(gathered)
+        first, *rest = ordered_terms(node)
+        signed = (f" {self.minus} {self._negated(t)}" if is_negative(t) else f" + {self(t)}" for t in rest)
+        return self(first) + "".join(signed)
+
+    def _negated(self, term: Expr) -> str:
+        _, above, below = split_fraction(term)
+        if not below and len(above) == 1 and above[0].is_Add:
+            return self.brackets(self(above[0]))
+        return self.fraction(above, below) if below else self.product(above)
+
+    def _Mul(self, node: Any) -> str:
+        negative, above, below = split_fraction(node)
+        if negative:
+            return self.minus + self._negated(node)
+        return self.fraction(above, below) if below else self.product(above)
+
+    _Rational = _Mul
+
+    def _Pow(self, node: Any) -> str:
+        if split_fraction(node)[2]:
+            return self._Mul(node)
+        return (
+            self.root(node.base) if node.exp == sympy.S.Half else self.raised(self.tight(node.base), node.exp)
+        )
+
+    def root(self, radicand: Expr) -> str:
+        raise NotImplementedError
+
+    def _exp(self, node: Any) -> str:
+        return self.raised("e", node.args[0])
+
+    def _factorial(self, node: Any) -> str:
+        return self.tight(node.args[0]) + "!"
+
+    def _AppliedUndef(self, node: Any, marks: str = "") -> str:
+        name = node.func.__name__
+        if not re.search(r"(?<!\\)#", name) and node.args:
+            name += "(" + ", ".join("#" * len(node.args)) + ")"
+        if marks:
+            head, bracket, rest = name.rpartition("(")
+            name = (f"{{{head}}}" if "^" in head else head) + marks + bracket + rest
+        return self.snippet(name, *(self(arg) for arg in node.args))
+
+    def _Prime(self, node: Any) -> str:
+        applied, order = node.args
+        return self._AppliedUndef(applied, "'" * int(order) if order in (1, 2, 3) else f"^{{({order})}}")
+
+    def _Function(self, node: Any) -> str:
+        name = type(node).__name__
+        if name in _NOTATION:
+            return self.snippet(_NOTATION[name], *(self(arg) for arg in node.args))
+        return self.snippet(rf"\operatorname{{{name.lower()}}}") + self.brackets(self.listed(node.args))
+
+    _Min = _Max = _Function
+
+    def _hyper(self, node: Any) -> str:
+        lists = (self.listed(group) or self.minus for group in (node.ap, node.bq))
+        name = self.snippet(f"{{}}_{{{len(node.ap)}}}F_{{{len(node.bq)}}}")
+        return name + self.brackets("; ".join([*lists, self(node.argument)]))
+
+    def _Relational(self, node: Any) -> str:
+        node = node.reversed if node.lhs.is_number and not node.rhs.is_number else node
+        return self.snippet(f"# {RELATIONS[node.rel_op]} #", self(node.lhs), self(node.rhs))
+
+    def _And(self, node: Any) -> str:
+        below = [part for part in node.args if isinstance(part, sympy.Rel) and part.rel_op[0] in "<>"]
+        if len(node.args) == len(below) == 2:
+            for low, high in (below, below[::-1]):
+                if low.gts == high.lts:
+                    first, second = ("<" if "=" not in part.rel_op else r"\le" for part in (low, high))
+                    return self.snippet(
+                        f"# {first} # {second} #", self(low.lts), self(low.gts), self(high.gts)
+                    )
+        return self._joined("and", node)
+
+    def _Or(self, node: Any) -> str:
+        return self._joined("or", node)
+
+    def _joined(self, word: str, node: Any) -> str:
+        parts = (self.brackets(self(p)) if isinstance(p, sympy.Or) else self(p) for p in node.args)
+        return self.snippet(rf"\text{{ {word} }}").join(parts)
+
+    def _BooleanAtom(self, node: Any) -> str:
+        return self.snippet(r"\text{always}" if node else r"\text{never}")
+
+    def _Tuple(self, node: Any) -> str:
+        return self.brackets(self.listed(node.args))
+
+    def _Coefficient(self, node: Any) -> str:
+        function, variable, index = node.args
+        return "[" + self.raised(self(variable), index) + "]" + self.snippet(r"\,") + self.operand(function)
+
+    def operand(self, node: Expr) -> str:
+        return self.brackets(self(node)) if node.is_Add or is_negative(node) else self(node)
+
+    def _Root(self, node: Any) -> str:
+        equation, variable, low, high = (self(arg) for arg in node.args)
+        words = r"\text{the }#\text{ in }(#, #)\text{ with }# = 0"
+        return "[" + self.snippet(words, variable, low, high, equation) + "]"
+
+    def _Quantile(self, node: Any) -> str:
+        tail, variable, probability = node.args
+        words = r"\min\{# : # \le #\}"
+        return self.snippet(words, self(variable), self(tail), self(1 - probability))
+
+
+RELATIONS = {"==": "=", "!=": r"\ne", "<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "~": r"\approx"}
+
+_NOTATION = {
+    "gamma": r"\Gamma(#)",
+    "uppergamma": r"\Gamma(#, #)",
+    "lowergamma": r"\gamma(#, #)",
+    "expint": "E_{#}(#)",
+    "besseli": "I_{#}(#)",
+    "RisingFactorial": "(#)_{#}",
+    "KroneckerDelta": r"\delta_{#,#}",
+    "floor": r"\lfloor #\rfloor",
+    "ceiling": r"\lceil #\rceil",
+    "Abs": "|#|",
+}
+
+
+def indicator(node: Any) -> Any | None:
+    """The condition of a Piecewise that is 1 where it holds and 0 elsewhere."""
+    values = [value for value, _ in node.args]
+    return node.args[0].cond if values == [1, 0] else None

@@ -1,0 +1,1 @@
+"""The public objects. The only place that joins the rooms below."""

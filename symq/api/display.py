@@ -1,0 +1,38 @@
+"""Derivations and lists of equations, as users see them in a terminal or a notebook."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symq import steps
+from symq.render.terminal import derivation_text
+
+
+class Derivation(steps.Derivation):
+    """A sequence of steps, each with `text` and `equations`. `verify()` rechecks them."""
+
+    def __repr__(self) -> str:
+        return derivation_text(self.steps)
+
+
+@dataclass(frozen=True, repr=False)
+class Equations(Sequence[steps.Equation]):
+    equations: tuple[steps.Equation, ...]
+
+    def __len__(self) -> int:
+        return len(self.equations)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.equations[index]
+
+    def latex(self) -> str:
+        rows = " \\\\\n".join(equation.latex() for equation in self.equations)
+        return f"\\begin{{gathered}}\n{rows}\n\\end{{gathered}}"
+
+    def __repr__(self) -> str:
+        return "\n".join(map(str, self.equations))
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"

@@ -1,0 +1,184 @@
+"""A model together with its solvers: puts each question to the methods in turn, and remembers the answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symq.algebra.constraints import Constraint, checked, completed, in_order
+from symq.api.questions import Question
+from symq.errors import ModelError, NotDerivable, UnstableError, suggestion
+from symq.laws import Law
+from symq.parsing.values import assignments, match, read_value
+from symq.solvers.obstacles import why_not
+from symq.solvers.solution import Solution, Unanswered
+from symq.steps import Result, Step
+from symq.symbols import keyword
+
+#: Parts that narrow a question to some of the customers, who have a stability condition of their own.
+_SELECTIONS = ("classes", "given_size")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A model, and the steps that say how its text was understood, if that needs saying."""
+
+    model: Any
+    steps: tuple[Step, ...] = ()
+
+
+@dataclass(eq=False)
+class Problem:
+    """`read(given)` builds the model from keyword arguments. It must pickle, as a partial of a function does."""
+
+    read: Callable[[Mapping[str, object]], Reading]
+    given: Mapping[str, object]
+    reading: Reading
+    methods: tuple[Any, ...]
+    _answers: dict[Question, Answer] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        read: Callable[[Mapping[str, object]], Reading],
+        given: Mapping[str, object],
+        methods: tuple[Any, ...],
+        method: str | None = None,
+    ) -> Problem:
+        reading = read(given)
+        if method is not None:
+            names = list(dict.fromkeys(m.method for m in methods if m.applies(reading.model)))
+            if method not in names:
+                known = f" Choose from {', '.join(names)}." if names else ""
+                raise ModelError(
+                    f"The method {method!r} does not apply to this model.{suggestion(str(method), names)}{known}"
+                )
+            methods = tuple(m for m in methods if m.method == method)
+        return cls(read, dict(given), reading, methods)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "solutions"} | {"_answers": {}}
+
+    @property
+    def model(self) -> Any:
+        return self.reading.model
+
+    @cached_property
+    def solutions(self) -> list[Solution]:
+        origin = (self.reading.steps,) if self.reading.steps else ()
+        return [method(self.model, *origin) for method in self.methods if method.applies(self.model)]
+
+    def narrowed(self, values: Mapping[str, object]) -> Problem:
+        """The same model with more of its keyword arguments given."""
+        if not values:
+            return self
+        given = {**self.given, **values}
+        known = self.model.parameters
+        plain = all(match(name, known) and _is_formula(read_value(v, name)) for name, v in values.items())
+        # A step that tells how the text was read has the old values in it, so such a model is read again.
+        if plain and not self.reading.steps:
+            return replace(self, given=given, reading=Reading(self.model.subs(assignments(values, known))))
+        for name in values:
+            if not match(name, known) and match(name, [Symbol(old) for old in self.given]):
+                raise ModelError(f"{name} was given when the model was built. Leave it out there to vary it.")
+        return replace(self, given=given, reading=self.read(given))
+
+    def answer(self, question: Question) -> Answer:
+        if question not in self._answers:
+            checked(question.constraints())
+            self._check_names(question)
+            found, premises = self.first(question)
+            self._answers[question] = Answer(self, question, found.board.settled(found), premises)
+        return self._answers[question]
+
+    def _check_names(self, question: Question) -> None:
+        taken = {symbol.name for symbol in self.model.parameters}
+        for symbol in question.symbols - set(self.model.parameters):
+            if symbol.name in taken:
+                raise ModelError(
+                    f"{symbol} is both a parameter of this model and the variable of {question}. "
+                    f"Give the variable another name, as in {question.parts[-1].name}('u')."
+                )
+
+    def first(self, question: Question) -> tuple[Any, tuple[Step, ...]]:
+        """What the first able method says, and the steps that establish the steady state."""
+        refusal: NotDerivable | None = None
+        for solution in self.solutions:
+            try:
+                return _put(question, solution)
+            except Unanswered:
+                continue
+            except NotDerivable as error:
+                refusal = refusal or error
+        raise refusal or NotDerivable(why_not(self.model, str(question), bool(self.solutions)))
+
+
+def _is_formula(value: object) -> bool:
+    return not (isinstance(value, Law | dict | list) or hasattr(value, "rvs") or value == sympy.oo)
+
+
+def _put(question: Question, solution: Any) -> tuple[Any, tuple[Step, ...]]:
+    first, rest = question.parts[0], Question(question.parts[1:])
+    if first.name in _SELECTIONS and rest.parts:
+        return _put(rest, Question((first,)).put_to(solution))
+    if first.name in ("stability", "balance_equations", "at", *_SELECTIONS):
+        return question.put_to(solution), ()
+    stability = solution.stability
+    if stability.value == sympy.false:
+        shown = "; ".join(map(str, stability.step.equations[-1:]))
+        raise UnstableError(f"There is no steady state{': ' + shown if shown else ''}. {stability.step.text}")
+    return question.put_to(solution), (stability.step,)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A result with all that is needed to evaluate it, or to ask it again of a narrower model."""
+
+    problem: Problem
+    question: Question
+    result: Result
+    premises: tuple[Step, ...]
+
+    @cached_property
+    def parameters(self) -> tuple[Symbol, ...]:
+        """Every symbol that may be given a value, used by the formula or not."""
+        return in_order([*self.problem.model.parameters, *self.question.symbols])
+
+    @cached_property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return completed([*self.result.board.constraints, *self.question.constraints()], self.parameters)
+
+    @cached_property
+    def conditions(self) -> tuple[sympy.Basic, ...]:
+        """When the result holds, in the board's abbreviations. The stability condition itself always does."""
+        return () if self.question.parts[-1].name == "stability" else tuple(self.result.board.conditions)
+
+    def narrowed(self, values: Mapping[str, object]) -> Answer:
+        """Derive afresh with these values in place, which is right even where the formula is 0/0."""
+        own = self.question.symbols
+        asked = {name: value for name, value in values.items() if match(name, own) is not None}
+        of_model = {
+            k: v for k, v in values.items() if k not in asked or match(k, self.problem.model.parameters)
+        }
+        if "rho" in of_model and match("rho", self.parameters) is None:
+            pivot, solved = self.solved_for_load([match(name, self.parameters) for name in values])
+            return self.narrowed({keyword(pivot): solved}).narrowed(values)
+        return self.problem.narrowed(of_model).answer(self.question.subs(assignments(asked, own)))
+
+    def solved_for_load(self, given: list[Symbol | None]) -> tuple[Symbol, Expr]:
+        """A parameter that has no value, written in terms of ρ, so that `rho=` can stand in for it."""
+        board, rho = self.result.board, Symbol("rho")
+        if rho not in board.where:
+            raise ModelError("This formula has no abbreviation rho. Give the model's own parameters.")
+        definition = board.expand(rho)
+        for pivot, solved in board.plain_tidier.pivots(board.plain_tidier.field(definition)):
+            if pivot not in given:
+                return pivot, solved.expression()
+        raise ModelError(
+            f"rho stands for {definition}, which the other values already fix. Leave one of them out."
+        )

@@ -1,0 +1,78 @@
+"""Reading users' text files however they were saved, and writing files whole or not at all."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import secrets
+from pathlib import Path
+
+from symq.errors import DataError
+
+MAX_TEXT_BYTES = 2_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    file = Path(path)
+    try:
+        if file.exists() and not (file.is_file() or file.is_fifo()):
+            raise DataError(f"{file} is not a file.")
+        with file.open("rb") as stream:
+            content = stream.read(limit + 1)
+    except OSError as error:
+        raise DataError(f"Cannot read {file}: {error.strerror}. Check the name and the folder.") from None
+    if len(content) > limit:
+        raise DataError(
+            f"{file} is larger than the limit of {limit / 1e6:g} MB. Keep only the part that is needed."
+        )
+    return content
+
+
+def decode(content: bytes, label: str) -> str:
+    """UTF-8, UTF-16 with or without a byte-order mark, or else Windows-1252. Every line then ends in \\n."""
+    for encoding in _encodings(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise DataError(f"{label} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
+
+
+def _encodings(content: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return (encoding,)
+    # Mostly Latin text in UTF-16 has a zero in every second byte.
+    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
+    return ("utf-16-be" if even > odd else "utf-16-le",) if even or odd else ("utf-8", "cp1252")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    return decode(read_bytes(path, MAX_TEXT_BYTES), str(path))
+
+
+def write_whole(path: str | os.PathLike[str], content: str | bytes) -> Path:
+    """Write beside the target and then rename, so that a failure leaves any old file as it was."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        draft.replace(target)
+    except OSError as error:
+        raise DataError(
+            f"Cannot write {path}: {error.strerror}. Check that its folder exists and is writable."
+        ) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+    return Path(path)

@@ -1,0 +1,1 @@
+"""Derivations to text, LaTeX, HTML and figures."""

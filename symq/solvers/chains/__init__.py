@@ -1,0 +1,1 @@
+"""Solvers for chains given by transition rules."""

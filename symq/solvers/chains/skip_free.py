@@ -1,0 +1,217 @@
+"""The generating function of a chain that falls one level at a time, with constant rates above some level.
+
+There is then a single unknown, P₀, and normalisation fixes it.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.field import Field, Ratio
+from symq.algebra.nodes import put
+from symq.errors import NotDerivable
+from symq.models import Rules
+from symq.solvers.chains.base import ChainSolution
+from symq.solvers.chains.moves import Move, at_least, from_level, moves_of, thresholds
+from symq.solvers.solution import load_below_one
+from symq.solvers.variables.quotient import Quotient
+from symq.solvers.variables.variable import Count
+from symq.steps import Prose, Result, Step, eq, name, step
+from symq.symbols import n, z
+
+#: The most irregular levels that are solved for one by one.
+MAX_BOUNDARY = 60
+
+
+def _rate_at(move: Move, level: int) -> Expr:
+    return (
+        move.rate.xreplace({n: sympy.Integer(level)})
+        if from_level(move.condition, level) == sympy.true
+        else sympy.S.Zero
+    )
+
+
+def _boundary(moves: list[Move]) -> int | None:
+    """The level from which every rate is constant, if there is one."""
+    marks = thresholds(sympy.Tuple(*((move.condition, move.rate) for move in moves)))
+    if marks is None or any(from_level(move.condition, 0) not in (sympy.true, sympy.false) for move in moves):
+        return None
+    level = max(marks, default=0) + 1
+    lasting = [from_level(m.rate, level) for m in moves if from_level(m.condition, level) == sympy.true]
+    if level > MAX_BOUNDARY or any(rate.has(n) for rate in lasting):
+        return None
+    while level > 1 and all(_rate_at(move, level - 1) == _rate_at(move, level) for move in moves):
+        level -= 1
+    return level
+
+
+def _rises(move: Move) -> bool:
+    if move.batch is None:
+        return at_least(move.amount, 1)
+    return move.batch.largest is sympy.oo or at_least(move.amount + move.batch.largest, 1)
+
+
+class SkipFree(ChainSolution):
+    method = "generating-function"
+
+    @classmethod
+    def applies(cls, model: Rules) -> bool:
+        moves = moves_of(model)
+        if len(model.phases) > 1 or not all(
+            m.relative and (m.amount == -1 or at_least(m.amount, 0)) for m in moves
+        ):
+            return False
+        boundary = _boundary(moves)
+        if boundary is None:
+            return False
+        active = [[move for move in moves if _rate_at(move, level) != 0] for level in range(boundary + 1)]
+        falls = [
+            any(m.amount == -1 and (m.batch is None or m.batch.smallest == 0) for m in at) for at in active
+        ]
+        return all(falls[1:]) and all(any(map(_rises, at)) for at in active)
+
+    @cached_property
+    def moves(self) -> list[Move]:
+        return moves_of(self.rules)
+
+    @cached_property
+    def boundary(self) -> int:
+        return _boundary(self.moves) or 1
+
+    @property
+    def _whole(self) -> Expr:
+        return name(self.names.transform)(z)
+
+    def _state(self, level: Expr | int) -> Expr:
+        return name(self.names.density)(level)
+
+    def _jump(self, move: Move) -> Expr:
+        return z**move.amount * (self.batches[move.batch](z) if move.batch else 1)
+
+    def _flow(self, move: Move) -> Expr:
+        """Σ rate(n)·Pₙ·zⁿ: the lasting rate times P(z), corrected at the levels where the rate differs."""
+        lasting = _rate_at(move, self.boundary)
+        levels = [level for level in range(self.boundary) if _rate_at(move, level) != lasting]
+        missing = sympy.Add(*(self._state(level) * z**level for level in levels))
+        return lasting * (self._whole - missing) + sympy.Add(
+            *(_rate_at(move, m) * self._state(m) * z**m for m in levels)
+        )
+
+    @cached_property
+    def transformed(self) -> Step:
+        flows = [self._flow(move) for move in self.moves]
+        outflow = sympy.expand(sympy.Add(*flows))
+        out = sympy.collect(outflow, [self._whole, *(self._state(level) for level in range(self.boundary))])
+        into = sympy.Add(*(self._jump(move) * flow for move, flow in zip(self.moves, flows, strict=True)))
+        series = eq(self._whole, sympy.Sum(self._state(n) * z**n, (n, 0, sympy.oo)))
+        return step(
+            "Multiply by $z^n$ and sum over $n$.", series, eq(out, into), uses=[self.balance_equations]
+        )
+
+    def _chance(self, move: Move, rise: int) -> Expr:
+        """The probability that the move changes the level by exactly `rise`."""
+        if move.batch is not None and move.amount.is_Integer:
+            return self.batches[move.batch].value_of(rise - int(move.amount))
+        if not (move.amount.is_Integer or at_least(move.amount, rise + 1)):
+            raise NotDerivable(
+                f"The equations of the lowest levels depend on the size of {move.amount}. Give it a value."
+            )
+        return sympy.Integer(int(move.amount == rise))
+
+    @cached_property
+    def low_levels(self) -> tuple[dict[Expr, Expr], Step | None]:
+        """Each of the other boundary probabilities as a multiple of P₀, from the balance of the level below."""
+        field = Field()
+        weights = [field(1)]
+        for level in range(self.boundary - 1):
+            net = sum((weights[level] * _rate_at(move, level) for move in self.moves), field(0))
+            for source, weight in enumerate(weights):
+                for move in self.moves:
+                    if _rate_at(move, source) != 0:
+                        net -= weight * (_rate_at(move, source) * self._chance(move, level - source))
+            down = sympy.Add(
+                *(_rate_at(m, level + 1) * self._chance(m, -1) for m in self.moves if m.amount == -1)
+            )
+            weights.append(net / down)
+        values = {
+            self._state(m): self.board.tidy(w.expression()) * self._state(0)
+            for m, w in enumerate(weights)
+            if m
+        }
+        text = Prose(
+            "The first balance equations give the other boundary probabilities in terms of #.", self._state(0)
+        )
+        equations = (eq(*pair) for pair in values.items())
+        return values, step(text, *equations, uses=[self.balance_equations]) if values else None
+
+    @cached_property
+    def quotient(self) -> Quotient:
+        values, shown = self.low_levels
+        out, into = self.transformed.equations[-1].sides
+        field = Field()
+        rest, kernel = field(put(into - out, values) * z).coefficients(self._whole)
+        top, bottom = -rest / self._state(0), kernel
+        scale = top.parts()[1] / top.parts()[1].subs(z, 1) if z in top.parts()[1].used() else 1
+        parts = self._state(0), self.board.tidy((top * scale).expression()), self._by_powers(bottom * scale)
+        uses = [self.transformed, shown]
+        return Quotient(
+            self.board,
+            Prose("Solve for #.", self._whole),
+            self._whole,
+            parts,
+            uses,
+            self.batches.values(),
+            mean=self.names.moment(1),
+        )
+
+    def _by_powers(self, kernel: Ratio) -> Expr:
+        """The kernel as a lecturer leaves it: one term for each power of z."""
+        groups: dict[Expr, Expr] = {}
+        for term in sympy.Add.make_args(sympy.expand(kernel.expression())):
+            weight, power = term.as_independent(z, as_Add=False)
+            power = sympy.powsimp(power)
+            groups[power] = groups.get(power, 0) + weight
+        signed = {power: -1 if weight.could_extract_minus_sign() else 1 for power, weight in groups.items()}
+        return sympy.Add(
+            *(sympy.Mul(sign, self.board.tidy(sign * groups[p]), p) for p, sign in signed.items())
+        )
+
+    def _load(self) -> Expr:
+        """The mean rise of the level over its mean fall, in unit time and away from the boundary."""
+        gain = loss = sympy.S.Zero
+        for move in self.moves:
+            rate = _rate_at(move, self.boundary)
+            gain += rate * (
+                (0 if move.amount == -1 else move.amount) + (move.batch.mean if move.batch else 0)
+            )
+            loss += rate if move.amount == -1 else 0
+        return gain / loss
+
+    @cached_property
+    def stability(self) -> Result:
+        if self.board.decided(sympy.Lt(self._load(), 1, evaluate=False)) == sympy.false:
+            text = "Away from the boundary the level rises at least as fast as it falls."
+            return load_below_one(self.board, text, self.board.load(self._load()), [self.balance_equations])
+        normalised, empty = self.quotient.normalised
+        load = self.board.load(self._load())
+        self.board.require(sympy.Lt(load[0], 1))
+        empty = self.board.tidy(empty)
+        text = Prose(
+            "# must be positive, so the level must fall faster than it rises: the stability condition.",
+            self._state(0),
+        )
+        result = load_below_one(self.board, text, load, [normalised], [eq(self._state(0), empty)])
+        self.quotient.fixed = Result(self._state(0), empty, result.step, self.board)
+        return result
+
+    @property
+    def p0(self) -> Result:
+        assert self.quotient.fixed is not None, "stability is asked first"
+        return self.quotient.fixed
+
+    @cached_property
+    def level(self) -> Count:
+        return Count(self.board, self.names, lambda: self.quotient)

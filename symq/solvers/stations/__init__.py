@@ -1,0 +1,1 @@
+"""Solvers for stations given in Kendall notation."""

@@ -1,0 +1,191 @@
+"""The questions that a station answers, and those that follow from others by Little's law."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symq.errors import NotDerivable
+from symq.models import Discipline, Station
+from symq.models.station import is_exponential
+from symq.solvers.solution import Solution, Unanswered
+from symq.solvers.variables.laws import Duration
+from symq.solvers.variables.variable import IN_QUEUE, IN_SYSTEM, SOJOURN, WAITING, Count, Time
+from symq.steps import Board, Kind, Prose, Result, Step, name, step
+
+ADMITTED = name(r"\lambda_a")()
+THROUGHPUT = name("X")()
+BUSY = name(r"E[N_s]")()
+UTILIZATION = name("U")()
+BLOCKING = name(r"P_{\text{loss}}")()
+WAITS = name(r"P_{\text{wait}}")()
+ABANDONS = name(r"P_{\text{abandon}}")()
+EMPTY = name(IN_SYSTEM.density)(0)
+MEAN_SERVICE = name("E[S]")()
+
+PASTA = "Poisson arrivals see time averages (PASTA), since they do not depend on the state that they find."
+LEVEL_CROSSING = "Each level is crossed upwards as often as downwards, so departures leave behind what admitted arrivals find."
+
+
+class StationSolution(Solution):
+    """A subclass gives the number in the system and the FIFO times. It overrides what else it knows better."""
+
+    def __init__(self, station: Station) -> None:
+        self.station = station
+        self.board = Board(station.constraints)
+        self.lam = station.arrival_rate
+
+    def principle(self, text: Prose | str, *sides: Any, uses: Any = ()) -> Result:
+        return self.board.conclude(text, *sides, uses=uses, kind=Kind.PRINCIPLE)
+
+    def model_step(self, text: Prose | str, *equations: Any, uses: Any = ()) -> Step:
+        """The step that sets the model up, with a remark when the order of service is not FIFO."""
+        prose = text if isinstance(text, Prose) else Prose(text)
+        if self.station.discipline.blind and self.station.discipline is not Discipline.FIFO:
+            prose += "The order of service ignores job sizes, so it does not change how many are present."
+        return step(prose, *equations, uses=uses, kind=Kind.MODEL)
+
+    @cached_property
+    def service(self) -> Duration:
+        return Duration(self.board, self.station.service, "B", "S", "the service time")
+
+    @cached_property
+    def mean_service(self) -> Result:
+        if not is_exponential(self.station.service):
+            return self.service.moment(1)
+        return self.board.conclude(
+            "The mean service time.", MEAN_SERVICE, self.station.service.mean, kind=Kind.MODEL
+        )
+
+    @cached_property
+    def mean_batch(self) -> Expr:
+        return self.station.batch.mean if self.station.batch else sympy.S.One
+
+    @cached_property
+    def admitted(self) -> Result:
+        """The rate at which customers enter."""
+        text = "Nobody is turned away, so customers enter at the rate at which they arrive."
+        return self.board.conclude(
+            text,
+            ADMITTED,
+            self.board.plain_tidier(self.lam * self.mean_batch),
+            kind=Kind.PRINCIPLE,
+            tidy=False,
+        )
+
+    @cached_property
+    def throughput(self) -> Result:
+        text = "In the steady state, everyone who enters is served."
+        sides = THROUGHPUT, ADMITTED, self.admitted.value
+        return self.board.conclude(text, *sides, uses=[self.admitted], kind=Kind.PRINCIPLE, tidy=False)
+
+    @cached_property
+    def busy(self) -> Result:
+        """The mean number of busy servers."""
+        rate, time = self.admitted, self.mean_service
+        text = "Little's law, applied to the servers alone, gives the mean number in service."
+        return self.principle(text, BUSY, rate.name * time.name, rate.value * time.value, uses=[rate, time])
+
+    @cached_property
+    def utilization(self) -> Result:
+        servers = self.station.servers
+        if servers is sympy.oo:
+            raise NotDerivable(
+                "With unlimited servers there is no share of them that is busy. L is the mean number busy."
+            )
+        text = "The utilisation is the share of the servers that is busy."
+        return self.principle(text, UTILIZATION, BUSY / servers, self.busy.value / servers, uses=[self.busy])
+
+    @property
+    def L(self) -> Result:
+        return self.number_in_system.mean()
+
+    @cached_property
+    def Lq(self) -> Result:
+        text = "Those who are present and not in service are waiting."
+        sides = IN_QUEUE.moment(1), self.L.name - BUSY, self.L.value - self.busy.value
+        return self.principle(text, *sides, uses=[self.L, self.busy])
+
+    @cached_property
+    def W(self) -> Result:
+        return self._little(SOJOURN.moment(1), self.L, "the whole system")
+
+    @cached_property
+    def Wq(self) -> Result:
+        return self._little(WAITING.moment(1), self.Lq, "the waiting room")
+
+    def _little(self, label: Expr, number: Result, place: str) -> Result:
+        text = f"Little's law for {place}: the mean number is the rate of entry times the mean time."
+        sides = label, number.name / ADMITTED, number.value / self.admitted.value
+        return self.principle(text, *sides, uses=[number, self.admitted])
+
+    @property
+    def p0(self) -> Result:
+        return self.number_in_system.density(sympy.S.Zero)
+
+    @cached_property
+    def blocking_probability(self) -> Result:
+        return self.principle("There is room for everyone, so nobody is lost.", BLOCKING, 0)
+
+    @cached_property
+    def abandon_probability(self) -> Result:
+        return self.principle("Customers wait as long as it takes.", ABANDONS, 0)
+
+    @cached_property
+    def wait_probability(self) -> Result:
+        """For one server, an unlimited room and no vacations."""
+        found = self.number_at_arrival.density(sympy.S.Zero)
+        text = "A customer waits unless it finds the system empty"
+        text += " and is the first of its batch." if self.station.batch else "."
+        sides = WAITS, 1 - found.name / self.mean_batch, 1 - found.value / self.mean_batch
+        return self.principle(text, *sides, uses=[found])
+
+    @property
+    def waiting_time(self) -> Time:
+        return self._under_fifo("fifo_waiting_time")
+
+    @property
+    def sojourn_time(self) -> Time:
+        return self._under_fifo("fifo_sojourn_time")
+
+    def _under_fifo(self, quantity: str) -> Time:
+        if self.station.discipline is not Discipline.FIFO:
+            raise Unanswered()
+        return getattr(self, quantity)
+
+    @property
+    def fifo_waiting_time(self) -> Time:
+        raise Unanswered()
+
+    @property
+    def fifo_sojourn_time(self) -> Time:
+        raise Unanswered()
+
+    @property
+    def number_in_system(self) -> Count:
+        raise Unanswered()
+
+    @property
+    def number_in_queue(self) -> Count:
+        raise Unanswered()
+
+    @property
+    def number_at_arrival(self) -> Count:
+        raise Unanswered()
+
+    @property
+    def number_at_departure(self) -> Count:
+        raise Unanswered()
+
+    @property
+    def busy_period(self) -> Time:
+        raise Unanswered()
+
+    def classes(self, index: int) -> StationSolution:
+        raise Unanswered()
+
+    def given_size(self, size: Expr) -> StationSolution:
+        raise Unanswered()

@@ -1,0 +1,266 @@
+"""The M/G/1 family, by the chain embedded at departures. Batches and vacations only change how a busy spell starts."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import sympy
+
+from symq.algebra.nodes import put
+from symq.models import Station
+from symq.solvers.solution import Unanswered, load_below_one
+from symq.solvers.stations.arguments import ahead_in_batch, wait_plus_service
+from symq.solvers.stations.base import EMPTY, LEVEL_CROSSING, PASTA, WAITS, StationSolution
+from symq.solvers.variables.busy_period import BusyPeriod
+from symq.solvers.variables.laws import Duration, Sizes
+from symq.solvers.variables.quotient import Quotient
+from symq.solvers.variables.transform import Transform, by_principle
+from symq.solvers.variables.variable import (
+    AT_ARRIVAL,
+    AT_DEPARTURE,
+    BUSY_PERIOD,
+    IN_QUEUE,
+    IN_SYSTEM,
+    WAITING,
+    Count,
+    Time,
+)
+from symq.steps import Kind, Prose, Result, Step, eq, name, step
+from symq.symbols import j, n, s, x, z
+
+LEFT = name(AT_DEPARTURE.density)
+DURING = name("K_{#}")
+
+
+def evolution(solution: StationSolution, ending: str = "") -> Step:
+    left, arrived = name("Q_{#}"), name("X_{#}")
+    text = (
+        "Watch the queue just after departures. $Q_n$ is the number left behind, $X_n$ the number that arrive during "
+        f"a service, and $H$ is 1 above 0 and otherwise 0. The $Q_n$ form a Markov chain. {ending}"
+    )
+    recursion = eq(left(n + 1), left(n) - name("H(#)")(left(n)) + arrived(n + 1))
+    return solution.model_step(text.strip(), recursion)
+
+
+def arrivals_during_service(solution: StationSolution, batch: Sizes | None, uses: list[Step]) -> Transform:
+    """K(z) = B*(λ − λz), with G(z) in place of z for batches."""
+    lam, service, function = solution.lam, solution.service, name("K(#)")
+    unit = batch(z) if batch else z
+    text = Prose(
+        "$K_j$ is the probability of $j$ arrivals during a service. In a service of length $x$ they have the "
+        "generating function #. Average this over $x$.",
+        sympy.exp(-lam * x * (1 - unit)),
+    )
+    poisson = sympy.exp(-lam * x) * (lam * x) ** j / sympy.factorial(j)
+    integral = eq(DURING(j), sympy.Integral(poisson * name("B'(#)")(x), (x, 0, sympy.oo)))
+    body = service(lam - lam * unit)
+    series = eq(function(z), sympy.Sum(DURING(j) * z**j, (j, 0, sympy.oo)), body)
+    inner = [service, *filter(None, [batch])]
+    shown = [series] if batch else [integral, series]
+    made = step(text, *shown, uses=[*uses, *(f.step for f in inner)], kind=Kind.PRINCIPLE)
+    return Transform(solution.board, function, z, body, made, inner)
+
+
+class Departures(StationSolution):
+    method = "embedded"
+
+    @classmethod
+    def applies(cls, model: Station) -> bool:
+        return model.poisson and model.extras <= {"batch", "vacation"} and model.discipline.blind
+
+    @cached_property
+    def batch(self) -> Sizes | None:
+        return Sizes(self.board, self.station.batch) if self.station.batch else None
+
+    @cached_property
+    def vacation(self) -> Duration | None:
+        law = self.station.vacation
+        return Duration(self.board, law, "V", "V", "a vacation", "v_m") if law else None
+
+    @cached_property
+    def during(self) -> Transform:
+        ending = "From 0, the next service starts with more than one present." if self.station.extras else ""
+        return arrivals_during_service(self, self.batch, [evolution(self, ending)])
+
+    @cached_property
+    def restart(self) -> Transform | None:
+        """U(z), for the number present when service resumes; None when that is always 1."""
+        if self.vacation is None:
+            return self.batch
+        quiet = self.board.abbreviate("v0", self.vacation.closed().value.xreplace({s: self.lam}))
+        body = (self.vacation(self.lam - self.lam * (self.batch(z) if self.batch else z)) - quiet) / (
+            1 - quiet
+        )
+        text = Prose(
+            "The server leaves again after a vacation with no arrival, which has probability #. So service resumes "
+            "with $j$ present with probability $u_j$: the arrivals in a vacation, given that there are some.",
+            quiet,
+        )
+        series = sympy.Sum(name("u_{#}")(j) * z**j, (j, 1, sympy.oo))
+        equations = eq(quiet, self.vacation(self.lam)), eq(name("U(#)")(z), series, body)
+        inner = [self.vacation, *filter(None, [self.batch])]
+        made = step(text, *equations, uses=[f.step for f in inner], kind=Kind.PRINCIPLE)
+        return Transform(self.board, name("U(#)"), z, body, made, inner)
+
+    @cached_property
+    def balance_equations(self) -> Step:
+        if self.restart is None:
+            inflow = LEFT(0) * DURING(n) + sympy.Sum(LEFT(j) * DURING(n + 1 - j), (j, 1, n + 1))
+        else:
+            resumed = self.restart.pmf(j) if isinstance(self.restart, Sizes) else name("u_{#}")(j)
+            inflow = sympy.Sum((LEFT(j) + LEFT(0) * resumed) * DURING(n + 1 - j), (j, 1, n + 1))
+        text = r"In the steady state a departure leaves $n$ behind with probability $\Pi_n$. Condition on the one before."
+        uses = [self.during.step, self.restart and self.restart.step]
+        return step(text, eq(LEFT(n), inflow, when=n >= 0), uses=uses, kind=Kind.MODEL)
+
+    @cached_property
+    def quotient(self) -> Quotient:
+        whole, during = name(AT_DEPARTURE.transform)(z), self.during(z)
+        start = self.restart(z) if self.restart else z
+        series = eq(whole, sympy.Sum(LEFT(n) * z**n, (n, 0, sympy.oo)))
+        summed = eq(whole, LEFT(0) * start * during / z + during * (whole - LEFT(0)) / z)
+        made = step("Multiply by $z^n$ and sum over $n$.", series, summed, uses=[self.balance_equations])
+        rest, kernel = self.board.tidier.field((summed.rhs - whole) * z).coefficients(whole)
+        parts = LEFT(0), self.board.plain_tidier((-rest / LEFT(0)).expression()), kernel.expression()
+        inner = [self.during, *filter(None, [self.restart])]
+        return Quotient(
+            self.board, r"Solve for $\Pi(z)$.", whole, parts, [made], inner, mean=AT_DEPARTURE.moment(1)
+        )
+
+    @cached_property
+    def mean_service(self) -> Result:
+        return self.service.moment(1)
+
+    @cached_property
+    def stability(self) -> Result:
+        load = self.board.load(self.lam * self.mean_batch * self.mean_service.value)
+        text = "The load is the mean number of arrivals during a service."
+        defined = step(text, eq(*load[1]), uses=[self.during.step, self.mean_service], kind=Kind.MODEL)
+        if self.board.decided(sympy.Lt(load[0], 1, evaluate=False)) == sympy.false:
+            text = "At least one customer arrives, on average, for each one served."
+            return load_below_one(self.board, text, (load[0], load[1][:1]), [defined])
+        quotient = self.quotient
+        self.board.require(sympy.Lt(load[0], 1))
+        normalised, empty = quotient.normalised
+        empty = self.board.tidy(empty)
+        text = r"$\Pi_0$ must be positive: the stability condition."
+        uses = [quotient.step, defined, normalised]
+        result = load_below_one(self.board, text, (load[0], load[1][:1]), uses, [eq(LEFT(0), empty)])
+        quotient.fixed = Result(LEFT(0), empty, result.step, self.board)
+        return result
+
+    @cached_property
+    def number_at_departure(self) -> Count:
+        return Count(self.board, AT_DEPARTURE, lambda: self.quotient)
+
+    @cached_property
+    def number_in_system(self) -> Count:
+        if self.batch is None:
+            return self.number_at_departure.alike(IN_SYSTEM, f"{LEVEL_CROSSING} {PASTA}")
+        batch = self.batch
+
+        def transform() -> Transform:
+            text = f"{LEVEL_CROSSING} That is the time average (PASTA) plus those ahead in the same batch, so divide them out."
+            body = self.quotient(z) / ahead_in_batch(batch, self.mean_batch, z)
+            return by_principle(
+                self.board, text, name(IN_SYSTEM.transform)(z), body, inner=[self.quotient, batch]
+            )
+
+        return Count(self.board, IN_SYSTEM, transform)
+
+    @cached_property
+    def number_at_arrival(self) -> Count:
+        return self.number_in_system.alike(AT_ARRIVAL, PASTA)
+
+    @cached_property
+    def number_in_queue(self) -> Count:
+        def transform() -> Transform:
+            whole = self.number_in_system.source
+            text = (
+                "A departure leaves those who were waiting when its service began, plus the arrivals during it. "
+                "Level crossing in the waiting room carries this over to the time averages."
+            )
+            return by_principle(
+                self.board,
+                text,
+                name(IN_QUEUE.transform)(z),
+                whole(z) / self.during(z),
+                inner=[whole, self.during],
+            )
+
+        return Count(self.board, IN_QUEUE, transform)
+
+    @cached_property
+    def p0(self) -> Result:
+        empty = self.quotient.fixed
+        assert empty is not None, "stability is asked first"
+        text = f"{LEVEL_CROSSING} {PASTA}"
+        if self.batch:
+            text += " Only the first customer of a batch can find the system empty."
+        return self.principle(
+            text, EMPTY, self.mean_batch * empty.name, self.mean_batch * empty.value, uses=[empty]
+        )
+
+    @cached_property
+    def wait_probability(self) -> Result:
+        if self.vacation:
+            return self.principle("Every arrival finds the server either busy or away.", WAITS, 1)
+        text = "A customer waits unless it finds the system empty (PASTA)"
+        text += " and is the first of its batch." if self.batch else "."
+        return self.principle(
+            text, WAITS, 1 - EMPTY / self.mean_batch, 1 - self.p0.value / self.mean_batch, uses=[self.p0]
+        )
+
+    @cached_property
+    def _durations(self) -> list[Transform]:
+        return [f for f in (self.batch, self.service, self.vacation) if f is not None]
+
+    @cached_property
+    def fifo_waiting_time(self) -> Time:
+        return Time(self.board, WAITING, self._wait_by_work if self.batch else self._wait_by_arrivals)
+
+    def _wait_by_arrivals(self) -> Transform:
+        quotient, label, point = self.quotient, name(WAITING.transform)(s), 1 - s / self.lam
+        assert quotient.fixed is not None, "stability is asked first"
+        text = Prose(
+            "Under FIFO, those left behind are the arrivals during the leaver's wait and service, so #. Put #.",
+            sympy.Eq(quotient(z), name(WAITING.transform)(self.lam - self.lam * z) * self.during(z)),
+            sympy.Eq(z, point),
+        )
+        body = put(
+            quotient.unfolded(quotient.body / self.during(z)), {z: point, LEFT(0): quotient.fixed.value}
+        )
+        sides = label, quotient(point) / self.service(s), self.board.tidy(body)
+        return by_principle(self.board, text, *sides, inner=self._durations, uses=[quotient.fixed])
+
+    def _wait_by_work(self) -> Transform:
+        assert self.batch is not None
+        work, rate, brought = name("Z^*(#)")(s), name("C")(), self.batch(self.service(s))
+        text = (
+            "Let $Z$ be the time until the server could start on a new batch. It falls at unit rate, and each batch "
+            "adds its services. At 0 it rests or a vacation begins, in proportion to a constant $C$. "
+            "In the steady state these changes cancel."
+        )
+        at_zero = 1 - self.vacation(s) if self.vacation else s
+        balance = eq(s * work, self.lam * (1 - brought) * work + rate * at_zero)
+        made = step(text, balance, uses=[f.step for f in self._durations], kind=Kind.PRINCIPLE)
+        parts = rate, at_zero, s - self.lam * (1 - brought)
+        first = Quotient(self.board, "Solve for the transform.", work, parts, [made], self._durations, "_Z")
+        text = "A batch finds $Z$ (PASTA). A random customer also waits for those ahead in its own batch."
+        body = work * ahead_in_batch(self.batch, self.mean_batch, self.service(s))
+        inner = [first, self.batch, self.service]
+        return by_principle(
+            self.board, text, name(WAITING.transform)(s), body, inner=inner, uses=[first.normalise()]
+        )
+
+    @cached_property
+    def fifo_sojourn_time(self) -> Time:
+        return wait_plus_service(self)
+
+    @cached_property
+    def busy_period(self) -> Time:
+        if self.vacation:
+            raise Unanswered()
+        return Time(
+            self.board, BUSY_PERIOD, lambda: BusyPeriod(self.board, self.lam, self.service, self.batch)
+        )

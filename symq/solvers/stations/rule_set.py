@@ -1,0 +1,128 @@
+"""M/M/1, with or without batches: two transition rules, handed to the generating-function solver."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import sympy
+
+from symq.laws import Discrete
+from symq.models import Rule, Rules, Station
+from symq.models.station import is_exponential
+from symq.solvers.chains.skip_free import SkipFree
+from symq.solvers.stations.arguments import (
+    ahead_in_batch,
+    all_but_the_first,
+    by_conditioning,
+    wait_plus_service,
+)
+from symq.solvers.stations.base import LEVEL_CROSSING, PASTA, StationSolution
+from symq.solvers.variables.laws import Sizes
+from symq.solvers.variables.transform import Transform, by_principle
+from symq.solvers.variables.variable import AT_ARRIVAL, AT_DEPARTURE, SOJOURN, WAITING, Count, Time
+from symq.steps import Prose, Result, Step, name
+from symq.symbols import n, s, z
+
+
+class RuleSet(StationSolution):
+    method = "generating-function"
+
+    @classmethod
+    def applies(cls, model: Station) -> bool:
+        return (
+            model.poisson
+            and is_exponential(model.service)
+            and model.extras <= {"batch"}
+            and model.discipline.blind
+        )
+
+    @cached_property
+    def mu(self) -> sympy.Expr:
+        return 1 / self.station.service.mean
+
+    @cached_property
+    def chain(self) -> SkipFree:
+        batch = self.station.batch
+        if batch is None or (isinstance(batch, Discrete) and len(batch.table) == 1):
+            arrivals = Rule(n + self.mean_batch, self.lam)
+            rise = Prose("It rises by # at rate #", self.mean_batch, self.lam)
+        else:
+            arrivals, rise = Rule(n, self.lam, batch=batch), Prose("It rises by a batch at rate #", self.lam)
+        text = (
+            Prose("The state is the number $n$ in the system.")
+            + rise
+            + Prose("and falls by 1 at rate #.", self.mu)
+        )
+        return SkipFree(Rules((arrivals, Rule(n - 1, self.mu))), [self.model_step(text)], self.board)
+
+    @cached_property
+    def batch(self) -> Sizes:
+        assert self.station.batch is not None
+        return self.chain.batches.get(self.station.batch) or Sizes(self.board, self.station.batch)
+
+    @property
+    def stability(self) -> Result:
+        return self.chain.stability
+
+    @property
+    def balance_equations(self) -> Step:
+        return self.chain.balance_equations
+
+    @property
+    def p0(self) -> Result:
+        return self.chain.p0
+
+    @property
+    def number_in_system(self) -> Count:
+        return self.chain.level
+
+    @cached_property
+    def number_in_queue(self) -> Count:
+        return all_but_the_first(self)
+
+    @cached_property
+    def number_at_arrival(self) -> Count:
+        return self.number_in_system.alike(AT_ARRIVAL, PASTA)
+
+    @cached_property
+    def number_at_departure(self) -> Count:
+        if self.station.batch is None:
+            return self.number_at_arrival.alike(AT_DEPARTURE, LEVEL_CROSSING)
+
+        def transform() -> Transform:
+            whole = self.number_in_system.source
+            text = f"{LEVEL_CROSSING} That is the time average (PASTA), plus those ahead in the same batch."
+            body = whole(z) * ahead_in_batch(self.batch, self.mean_batch, z)
+            return by_principle(
+                self.board, text, name(AT_DEPARTURE.transform)(z), body, inner=[whole, self.batch]
+            )
+
+        return Count(self.board, AT_DEPARTURE, transform)
+
+    @cached_property
+    def fifo_waiting_time(self) -> Time:
+        text = "An arrival finds $n$ with probability $P_n$ (PASTA), and waits for $n$ exponential services: the one under way starts afresh."
+
+        def transform() -> Transform:
+            if self.station.batch is None:
+                return by_conditioning(
+                    self.board, text, name(WAITING.transform), self.number_in_system, self.mu
+                )
+            first = by_conditioning(self.board, text, name("T_1^*(#)"), self.number_in_system, self.mu)
+            body = first(s) * ahead_in_batch(self.batch, self.mean_batch, self.mu / (self.mu + s))
+            more = "That is the wait of the first in a batch. A random customer also waits for those ahead in its own."
+            return by_principle(self.board, more, name(WAITING.transform)(s), body, inner=[first, self.batch])
+
+        return Time(self.board, WAITING, transform)
+
+    @cached_property
+    def fifo_sojourn_time(self) -> Time:
+        if self.station.batch is not None:
+            return wait_plus_service(self)
+        text = "An arrival finds $n$ with probability $P_n$ (PASTA), and stays for $n + 1$ exponential services: the one under way starts afresh."
+        label = name(SOJOURN.transform)
+        return Time(
+            self.board,
+            SOJOURN,
+            lambda: by_conditioning(self.board, text, label, self.number_in_system, self.mu, 1),
+        )

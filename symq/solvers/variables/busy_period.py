@@ -1,0 +1,67 @@
+"""The busy period of a queue with Poisson arrivals and one server, from its functional equation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from sympy import Expr
+
+from symq.algebra.nodes import Root
+from symq.algebra.solving import root_in_unit_interval
+from symq.solvers.once import once
+from symq.solvers.variables.transform import Transform, times
+from symq.solvers.variables.variable import BUSY_PERIOD
+from symq.steps import Board, Equation, Kind, Prose, Result, eq, name, step
+from symq.symbols import s, x
+
+
+class BusyPeriod(Transform):
+    """Y*(s) = B*(s + λ − λY*(s)), inside G if the arrivals come in batches."""
+
+    def __init__(self, board: Board, lam: Expr, service: Transform, batch: Transform | None = None) -> None:
+        function = name(BUSY_PERIOD.transform)
+        body = service(s + lam - lam * function(s))
+        body = batch(body) if batch else body
+        self.laws = [f for f in (batch, service) if f is not None]
+        text = (
+            f"A busy period $Y$ is the service of its first {'batch' if batch else 'customer'}, followed by one "
+            "independent busy period for each arrival during that service, whatever the order of service."
+        )
+        made = step(text, eq(function(s), body), uses=[f.step for f in self.laws], kind=Kind.PRINCIPLE)
+        super().__init__(board, function, s, body, made, [*self.laws, self])
+        self.equation = x - body.xreplace({function(s): x})
+        board.stand_ins.append(_Solution(function, self.equation))
+
+    @once
+    def derivative(self, order: int) -> Result:
+        working = self.expanded(self.body, order + 1)[order]
+        rest, slope = working.coefficients(self.prime(order))
+        value, used = self.with_inner_values(rest / (1 - slope))
+        text = Prose(
+            f"Differentiate the equation {times(order)} at $s = 0$, and solve for #.", self.prime(order)
+        )
+        given = [eq(self.prime(order), self.board.plain_tidier(working.expression()))] if order < 4 else []
+        return self.board.conclude(text, self.prime(order), value, uses=[self.step, *used], given=given)
+
+    @once
+    def closed(self) -> Result:
+        equation, used = self.written_out(self.equation)
+        value = root_in_unit_interval(equation, self.board.typical, self.board.tidy, self.board.expand)
+        text = "Of the equation's roots, a transform is the one between 0 and 1."
+        if isinstance(value, Root):
+            text += " It has no short closed form, and is found numerically."
+        return self.board.conclude(text, self(s), value, uses=[self.step, *used], tidy=False)
+
+    def unfolded(self, expr: Expr) -> Expr:
+        return expr
+
+
+class _Solution:
+    """For the recheck of the moments, which never need the transform itself."""
+
+    def __init__(self, function: Any, equation: Expr) -> None:
+        self.function, self.equation = function, equation
+
+    def stand_in(self) -> Iterator[Equation]:
+        yield eq(self.function(s), Root(self.equation, x, 0, 1))

@@ -1,0 +1,164 @@
+"""The steps from a transform to probabilities, or to a function of time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
+
+from symq.algebra.field import Field
+from symq.algebra.inversion import ROOT, Fractions, partial_fractions
+from symq.algebra.nodes import Coefficient, InverseLaplace, OverRoots, cases, put
+from symq.algebra.series import NoSeries, taylor
+from symq.solvers.variables.decimals import with_decimals
+from symq.solvers.variables.delays import as_finite_sum, is_delays
+from symq.steps import Board, Prose, Result, Step, eq, name, step
+from symq.symbols import n, s, t, z
+
+#: Single probabilities are written out up to these indices: with symbols or irrationals, and with fractions.
+_LAST_SYMBOLIC, _LAST_RATIONAL = 6, 150
+#: Partial fractions are attempted up to this many operations.
+_LARGEST_RATIONAL = 1500
+_CANNOT_EXPAND = (sympy.Integral, sympy.expint, sympy.Sum, AppliedUndef, sympy.Piecewise, sympy.hyper)
+
+
+def coefficients(function: Expr, count: int) -> list[Expr] | None:
+    """The first series coefficients in closed form, or None if they would be too long to be worth it."""
+    if function.has(*_CANNOT_EXPAND) or sympy.count_ops(function) > _LARGEST_RATIONAL // 5:
+        return None
+    if count > (_LAST_RATIONAL if Field()(function).used() in ([z], []) else _LAST_SYMBOLIC) + 1:
+        return None
+    try:
+        return [term.expression() for term in taylor(function, z, 0, count, Field())]
+    except NoSeries:
+        return None
+
+
+def one_probability(closed: Result, label: Any, index: int) -> Result | None:
+    found = coefficients(closed.value, index + 1)
+    if found is None:
+        return None
+    text = Prose(
+        "Expand in powers of $z$, and take the coefficient of #.", sympy.Pow(z, index, evaluate=False)
+    )
+    return closed.board.conclude(
+        text, label(index), Coefficient(closed.name, z, index), found[index], uses=[closed]
+    )
+
+
+def sequence(closed: Result, label: Expr) -> Result:
+    """The coefficient of zⁿ in a generating function, as a formula in n."""
+    board, wanted = closed.board, Coefficient(closed.name, z, n)
+    fractions = _fractions(closed, z)
+    if fractions is not None:
+        value = fractions.sequence(n, board.tidy)
+        first = [
+            (board.tidy(put(value, {n: sympy.Integer(e)}) + c.expression()), sympy.Eq(n, e))
+            for e, c in enumerate(fractions.polynomial)
+            if c
+        ]
+        text = "Each fraction is a geometric series, or a derivative of one." if fractions.poles else ""
+        text = Prose(text) + "Read off the coefficient of $z^n$."
+        sides = label, wanted, cases(*first, (value, True))
+        result = board.conclude(text, *sides, uses=[_decomposed(closed, fractions)], tidy=False)
+        return with_decimals(result, value, n)
+    over_roots = _simple_poles(closed.value, z, board)
+    if over_roots is not None:
+        residue, polynomial = over_roots
+        text = "The denominator is a polynomial. Partial fractions give one geometric term for each of its roots $r$."
+        value = OverRoots(board.tidy(-residue / ROOT) * ROOT**-n, ROOT, polynomial)
+        return board.conclude(text, label, wanted, value, uses=[closed], tidy=False)
+    text = "This is not a rational function. Its coefficients come from dividing power series, which is a recursion in $n$."
+    return board.conclude(text, label, wanted, Coefficient(closed.value, z, n), uses=[closed], tidy=False)
+
+
+def function(closed: Result, label: Expr, letter: str = "") -> Result:
+    """The inverse Laplace transform, for t > 0. `letter` names a variable that may have an atom at 0."""
+    board, wanted = closed.board, InverseLaplace(closed.name, s, t)
+    fractions = _fractions(closed, s)
+    if fractions is not None:
+        value = fractions.function(t, board.tidy)
+        text, atom = (
+            Prose("The transform is rational, so it inverts exactly: each fraction is an exponential."),
+            [],
+        )
+        if letter and any(fractions.polynomial):
+            text += "The constant is an atom at 0, which the density leaves out."
+            atom = [eq(name(f"P({letter} = 0)")(), board.tidy(fractions.polynomial[0].expression()))]
+        uses = [_decomposed(closed, fractions)]
+        return with_decimals(
+            board.conclude(text, label, wanted, value, uses=uses, given=atom, tidy=False), value, t
+        )
+    text, value = _not_rational(closed.value, board)
+    if letter:
+        text += " The density leaves out any atom."
+    return board.conclude(text, label, wanted, value, uses=[closed], tidy=False)
+
+
+def _not_rational(transform: Expr, board: Board) -> tuple[str, Expr]:
+    if (written := as_finite_sum(transform, board.tidy)) is not None:
+        return (
+            "Expand in powers of the delay. Each term inverts exactly, and only those with a delay up to $t$ count.",
+            written,
+        )
+    if not is_delays(transform):
+        text = "The transform is neither rational nor a sum of delays, so it is inverted numerically, by de Hoog's method."
+    elif transform.has(sympy.exp):
+        text = "Up to any $t$ the transform is a finite sum of delays times rational functions, each inverted exactly on evaluation."
+    else:
+        text = "The transform is rational once the whole-number parameters have values, and is then inverted exactly."
+    return text, InverseLaplace(transform, s, t)
+
+
+def _fractions(closed: Result, variable: Symbol) -> Fractions | None:
+    small = sympy.count_ops(closed.value) < _LARGEST_RATIONAL
+    return partial_fractions(closed.value, variable) if small else None
+
+
+def _decomposed(closed: Result, fractions: Fractions) -> Step:
+    pieces = len(fractions.poles) + any(fractions.polynomial)
+    if not fractions.poles or (
+        pieces == 1 and fractions.poles[0].degree == len(fractions.poles[0].residues) == 1
+    ):
+        return closed.step
+    written = fractions.expression(closed.board.tidy)
+    text = "Split into partial fractions" + (", one for each root $r$." if written.has(OverRoots) else ".")
+    return step(text, eq(closed.name, written), uses=[closed])
+
+
+def _simple_poles(function: Expr, variable: Symbol, board: Board) -> tuple[Expr, Expr] | None:
+    """The residue at a root and the polynomial with those roots, when its degree is a symbol such as k + 1."""
+    field = Field()
+    top, bottom = field(function).parts()
+    moving = [atom for atom in field(function).used() if variable in atom.free_symbols]
+    counts = {c.value for c in board.constraints if c.domain.integer}
+    if not all(
+        atom == variable or (atom.is_Pow and atom.base == variable and atom.exp in counts) for atom in moving
+    ):
+        return None
+    factors = [(f, e) for f, e in bottom.factors()[1] if set(f.used()) & set(moving)]
+    factors = [(f, e) for f, e in factors if f.expression() not in (variable - 1, 1 - variable) or e > 1]
+    if (
+        len(factors) != 1
+        or factors[0][1] != 1
+        or not _is_proper(top.expression(), bottom.expression(), counts)
+    ):
+        return None
+    # z = 1 cancels against the numerator, and is no pole.
+    kernel = factors[0][0].expression()
+    at_one = field(put(kernel, {variable: sympy.S.One}))
+    polynomial = board.tidy(kernel) if at_one else board.tidy(kernel) / (1 - variable)
+    residue = top.expression() / sympy.powsimp(sympy.expand(bottom.expression().diff(variable)))
+    return residue.xreplace({variable: ROOT}), polynomial.xreplace({variable: ROOT})
+
+
+def _is_proper(top: Expr, bottom: Expr, counts: set[Symbol]) -> bool:
+    """Whether the numerator has the lower degree in z for every value of the whole-number symbols."""
+    for size in (1, 2, 50):
+        values = {symbol: sympy.Integer(size) for symbol in counts}
+        above, below = (len(Field()(put(part, values)).coefficients(z)) for part in (top, bottom))
+        if above >= below:
+            return False
+    return True

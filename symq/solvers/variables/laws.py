@@ -1,0 +1,175 @@
+"""A model's laws as named transforms, such as B*(s) and G(z), whose derivatives are the laws' moments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import factorial
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symq.errors import NotDerivable
+from symq.laws import BatchLaw, Empirical, GeneralBatch, IndexedHyperExponential, TimeLaw
+from symq.solvers.once import once
+from symq.solvers.variables.transform import Transform
+from symq.steps import Board, Equation, Kind, Prose, Result, eq, name, step
+from symq.symbols import i, j, s, z
+
+#: A moment with more operations than this gets a symbol, so that results stay readable.
+_LONGEST_INLINE = 6
+_LONGEST_SHOWN = 120
+_ORDINALS = {1: "mean", 2: "second moment", 3: "third moment"}
+
+
+class Duration(Transform):
+    """The Laplace–Stieltjes transform `letter`* of the time `time`, described in `words`."""
+
+    def __init__(
+        self, board: Board, law: TimeLaw, letter: str, time: str, words: str, prefix: str = "m"
+    ) -> None:
+        self.law, self.words, self.prefix = law, words, prefix
+        self.expectation = lambda order: (
+            name(f"E[{time}]")() if order == 1 else name(f"E[{time}^{{#}}]")(order)
+        )
+        function = name(f"{letter}^*")
+        body = _elementary_transform(law)
+        text = Prose(f"Write ${letter}^*(s)$ for the Laplace–Stieltjes transform of {words} ${time}$.")
+        self.shown = body is not None
+        made = step(text, *([eq(function(s), body)] if self.shown else []), kind=Kind.MODEL)
+        super().__init__(board, function, s, body if self.shown else function(s), made)
+        self._example = _ExampleTime(function, law)
+        if not self.shown:
+            board.stand_ins.append(self._example)
+
+    @once
+    def moment(self, order: int) -> Result:
+        exact = self.law.moment(order)
+        value = exact if exact.has(sympy.Sum, sympy.Piecewise) else self.board.plain_tidier(exact)
+        if isinstance(self.law, IndexedHyperExponential) or not _fits_inline(value):
+            symbol = self.board.abbreviate(f"{self.prefix}{order}", value)
+            sides, given = [symbol], [eq(symbol, value)]
+        else:
+            sides, given = [value], []
+        self._example.moments[order] = sides[-1]
+        text = f"The {_ORDINALS.get(order, f'moment of order {order}')} of {self.words}."
+        slope = (-1) ** order * self.prime(order)
+        return self.board.conclude(
+            text, self.expectation(order), slope, *sides, uses=[self.step], given=given, tidy=False
+        )
+
+    def derivative(self, order: int) -> Result:
+        moment = self.moment(order)
+        return Result(self.prime(order), (-1) ** order * moment.value, moment.step, self.board)
+
+    @once
+    def closed(self) -> Result:
+        value = self.body if self.shown else self.law.lst(s)
+        if value == self.body:
+            return Result(self(s), value, self.step, self.board)
+        text = f"The transform of {self.words}."
+        return self.board.conclude(text, self(s), value, uses=[self.step], kind=Kind.MODEL, tidy=False)
+
+
+def _fits_inline(value: Expr) -> bool:
+    if value.is_Rational:
+        return max(abs(value.p), value.q) < 10**12
+    simple = not value.has(sympy.oo, sympy.Integral, sympy.Piecewise)
+    sums = [part for part in value.atoms(sympy.Add) if len(part.free_symbols) > 1]
+    return simple and not sums and sympy.count_ops(value) <= 3 * _LONGEST_INLINE
+
+
+def _elementary_transform(law: TimeLaw) -> Expr | None:
+    """The transform, if it is short and smooth at 0. The moments need no more than its name otherwise."""
+    if not law.concrete or (isinstance(law, Empirical) and len(law.values) > _LONGEST_SHOWN):
+        return None
+    try:
+        body = law.lst(s)
+    except NotDerivable:
+        return None
+    smooth = not body.has(sympy.Integral, sympy.expint, sympy.uppergamma)
+    return body if smooth and sympy.count_ops(body) < _LONGEST_SHOWN else None
+
+
+class _ExampleTime:
+    """For the recheck: an exponential law, bent at 0 to have the moments that the derivation has used."""
+
+    def __init__(self, function: Any, law: TimeLaw) -> None:
+        self.function, self.law = function, law
+        self.moments: dict[int, Expr] = {0: sympy.S.One}
+
+    def stand_in(self) -> Iterator[Equation]:
+        if isinstance(self.law, IndexedHyperExponential):
+            branches = self.law.branches
+            yield eq(self.law.prob, 2 * i / (branches * (branches + 1)))
+            yield eq(self.law.rate, i + 1)
+            yield eq(self.function(s), self.law.lst(s))
+            return
+        mean = self.moments.get(1, sympy.S.One)
+        excess = {r: value / factorial(r) - mean**r for r, value in self.moments.items()}
+        yield eq(self.function(s), 1 / (1 + mean * s) + _close_to_the_point(excess, -s))
+
+
+def _close_to_the_point(terms: dict[int, Expr], offset: Expr) -> Expr:
+    """A function with these Taylor terms that is tiny elsewhere, so the example still acts like a law."""
+    series = sympy.Add(*(value * offset**r for r, value in terms.items() if r > 1))
+    return series / (1 + (1000 * offset) ** (2 * max(terms) + 2))
+
+
+class Sizes(Transform):
+    """The generating function of a batch law, whose derivatives at 1 are its factorial moments."""
+
+    def __init__(self, board: Board, law: BatchLaw, letter: str = "g") -> None:
+        self.law, self.letter = law, law.name if isinstance(law, GeneralBatch) else letter
+        general = isinstance(law, GeneralBatch)
+        function = law.pgf(z).func if general else name(f"{letter.upper()}(#)")
+        body = law.pgf(z)
+        series = sympy.Sum(self.pmf(j) * z**j, (j, law.smallest, sympy.oo))
+        text = Prose("A batch has size $j$ with probability #. Its generating function:", self.pmf(j))
+        super().__init__(
+            board,
+            function,
+            z,
+            body,
+            step(text, eq(function(z), series, *[body] * (not general)), kind=Kind.MODEL),
+        )
+        self._example = _ExampleSizes(function, law.smallest)
+        if general:
+            board.stand_ins.append(self._example)
+
+    def pmf(self, size: Any) -> Expr:
+        return sympy.IndexedBase(self.letter)[size]
+
+    def value_of(self, size: int) -> Expr:
+        """The probability of one size, as a value rather than a name."""
+        return self.law.pmf(sympy.Integer(size)) if size >= self.law.smallest else sympy.S.Zero
+
+    @once
+    def derivative(self, order: int) -> Result:
+        value = self.board.plain_tidier(self.law.factorial_moment(order))
+        self._example.moments[order] = value
+        text = (
+            "The mean size of a batch."
+            if order == 1
+            else f"The factorial moment of order {order} of a batch."
+        )
+        return self.board.conclude(text, self.prime(order), value, uses=[self.step], tidy=False)
+
+    def closed(self) -> Result:
+        return Result(self(z), self.body, self.step, self.board)
+
+
+class _ExampleSizes:
+    """For the recheck: a geometric law, bent at 1 to have the moments that the derivation has used."""
+
+    def __init__(self, function: Any, smallest: Expr) -> None:
+        self.function, self.smallest = function, smallest
+        self.moments: dict[int, Expr] = {0: sympy.S.One}
+
+    def stand_in(self) -> Iterator[Equation]:
+        extra = self.moments.get(1, self.smallest + 1) - self.smallest
+        slopes = {r: extra**r + self.smallest * extra ** max(r - 1, 0) for r in self.moments}
+        excess = {r: value / factorial(r) - slopes[r] for r, value in self.moments.items()}
+        bend = _close_to_the_point(excess, z - 1)
+        bend -= bend.xreplace({z: 0}) * (1 - z) ** (max(self.moments) + 1)
+        yield eq(self.function(z), z**self.smallest / (1 + extra * (1 - z)) + bend)

@@ -1,0 +1,142 @@
+"""A transform of the form constant·N/D that is 0/0 where it equals 1: L'Hôpital's rule, shown in full."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from math import comb
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symq.algebra.field import is_zero
+from symq.algebra.nodes import Prime
+from symq.errors import NotDerivable
+from symq.solvers.once import once
+from symq.solvers.variables.transform import Transform, times
+from symq.steps import Board, Equation, Prose, Result, Step, eq, name, step
+
+_HIGHEST_ZERO = 6
+
+
+class Quotient(Transform):
+    """function = constant·N/D, where normalisation fixes the unknown `constant`.
+
+    `mark` tells the N and D of a second quotient in the same derivation from the first's. `mean` is
+    the name of the first derivative, if it has one.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        text: Prose | str,
+        applied: Expr,
+        parts: tuple[Expr, Expr, Expr],
+        uses: Iterable[Any],
+        inner: Iterable[Transform] = (),
+        mark: str = "",
+        mean: Expr | None = None,
+    ) -> None:
+        variable: Symbol = applied.args[0]
+        self.mean = mean
+        self.constant, top, bottom = parts
+        self.N, self.D = name(f"N{mark}(#)"), name(f"D{mark}(#)")
+        self.parts = {self.N: top, self.D: bottom}
+        defined = (eq(part(variable), body) for part, body in self.parts.items())
+        solved = step(
+            text, eq(applied, self.constant * self.N(variable) / self.D(variable)), *defined, uses=uses
+        )
+        super().__init__(board, applied.func, variable, self.constant * top / bottom, solved, inner)
+        #: The value of the constant. A solver sets it, from `normalised`, once it has judged stability.
+        self.fixed: Result | None = None
+
+    @once
+    def part(self, which: Any, order: int) -> tuple[Equation, list[Result]]:
+        """A derivative of N or of D at the point, and the results that it needs."""
+        value, used = self.with_inner_values(self.expanded(self.parts[which], order + 1)[order])
+        return eq(Prime(which(self.point), order), self.board.plain_tidier(value)), used
+
+    @cached_property
+    def zeros(self) -> int:
+        """How many derivatives of N, and so of D, vanish at the point."""
+        for order in range(_HIGHEST_ZERO):
+            if not all(is_zero(self.part(which, order)[0].rhs) for which in self.parts):
+                return order
+        raise NotDerivable(
+            "The transform vanishes to too high an order for L'Hôpital's rule. Use simulate()."
+        )
+
+    @cached_property
+    def normalised(self) -> tuple[Step, Expr]:
+        """The step that sets the transform to 1, and the value of the constant that follows."""
+        (top, above), (bottom, below) = (self.part(which, self.zeros) for which in self.parts)
+        text = Prose("The probabilities add up to 1, so #.", sympy.Eq(self(self.point), 1))
+        if self.zeros:
+            text += f"That is 0/0: apply L'Hôpital's rule {times(self.zeros)}."
+        rule = eq(1, self.constant * top.lhs / bottom.lhs)
+        return step(text, rule, top, bottom, uses=[self.step, *above, *below]), bottom.rhs / top.rhs
+
+    def normalise(self) -> Result:
+        """Fix the constant, in a model whose stability is already settled."""
+        made, value = self.normalised
+        self.fixed = self.board.conclude("Solve for the constant.", self.constant, value, uses=[made])
+        return self.fixed
+
+    @once
+    def derivative(self, order: int) -> Result:
+        rule, earlier = self._rule(order)
+        wanted = [(which, r) for which in self.parts for r in range(self.zeros, self.zeros + order + 1)]
+        parts = [self.part(which, r) for which, r in wanted]
+        text = Prose("The derivatives of # and # at #.", *(f(self.variable) for f in self.parts), self._at)
+        needed = [result for _, used in parts for result in used]
+        listed = step(text, *(equation for equation, _ in parts), uses=[rule, *needed])
+        values = {equation.lhs: equation.rhs for equation, _ in parts} | {r.name: r.value for r in earlier}
+        value = rule.equations[0].rhs.xreplace(values)
+        names = [self.mean, self.prime(1)] if order == 1 and self.mean is not None else [self.prime(order)]
+        result = self.board.conclude("Substitute.", *names, value, uses=[listed, *earlier])
+        return replace(result, name=self.prime(order))
+
+    def _rule(self, order: int) -> tuple[Step, list[Result]]:
+        """The derivative in terms of those of N and D, by Leibniz's rule on function·D = constant·N."""
+        lowest = self.zeros
+        top, bottom = ([Prime(f(self.point), r) for r in range(lowest + order + 1)] for f in self.parts)
+        fixed = [self.fixed] if self.fixed else []
+        if order == 1:
+            crossed = top[lowest + 1] * bottom[lowest] - top[lowest] * bottom[lowest + 1]
+            value = self.constant * crossed / ((lowest + 1) * bottom[lowest] ** 2)
+            how = (
+                f"is 0/0: apply L'Hôpital's rule {times(2 * lowest)}."
+                if lowest
+                else "follows from the quotient rule."
+            )
+            return step(
+                Prose(f"# {how}", self.prime(1)), eq(self.prime(1), value), uses=[self.step, *fixed]
+            ), fixed
+        earlier = [self.derivative(r) for r in range(1, order)]
+        total = order + lowest
+        known = [comb(total, r) * (self.prime(r) if r else 1) * bottom[total - r] for r in range(order)]
+        value = (self.constant * top[total] - sympy.Add(*known)) / (comb(total, order) * bottom[lowest])
+        product = sympy.Eq(self(self.variable) * self.D(self.variable), self.constant * self.N(self.variable))
+        text = Prose(f"For #, differentiate # {times(total)} at #.", self.prime(order), product, self._at)
+        if lowest:
+            text += "This is L'Hôpital's rule repeated, with the lower derivatives reused."
+        return step(text, eq(self.prime(order), value), uses=[self.step, *fixed, *earlier]), [
+            *fixed,
+            *earlier,
+        ]
+
+    @property
+    def _at(self) -> sympy.Basic:
+        return sympy.Eq(self.variable, self.point)
+
+    @once
+    def closed(self) -> Result:
+        expr, used = self.written_out(self.body)
+        if self.fixed is not None:
+            expr = expr.xreplace({self.constant: self.fixed.value})
+        value, uses = self.shorter(expr), [self.step, self.fixed, *used]
+        return self.board.conclude(
+            "Put the pieces together.", self(self.variable), value, uses=uses, tidy=False
+        )

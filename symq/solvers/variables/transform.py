@@ -1,0 +1,134 @@
+"""A transform written in terms of other transforms, with its derivatives where it equals 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symq.algebra.field import Field, Ratio
+from symq.algebra.nodes import Prime, put
+from symq.algebra.series import NoSeries, derivatives
+from symq.errors import NotDerivable
+from symq.solvers.once import once
+from symq.steps import Board, Kind, Prose, Result, Step, eq, step
+from symq.symbols import z
+
+#: A working line longer than this many operations says no more than its result does.
+_LONGEST_WORKING = 30
+_TIMES = {1: "once", 2: "twice"}
+
+
+def times(count: int) -> str:
+    return _TIMES.get(count, f"{count} times")
+
+
+class Transform:
+    """function(variable) = body, as `step` showed. `inner` are the transforms that the body mentions.
+
+    A generating function is in z and equals 1 at z = 1; a Laplace transform is in s and equals 1 at s = 0.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        function: Any,
+        variable: Symbol,
+        body: Expr,
+        step: Step,
+        inner: Iterable[Transform] = (),
+    ) -> None:
+        self.board, self.function, self.variable = board, function, variable
+        self.body, self.step, self.inner = body, step, tuple(inner)
+        self.point = sympy.S.One if variable == z else sympy.S.Zero
+
+    def __call__(self, argument: Any) -> Expr:
+        return self.function(argument)
+
+    def prime(self, order: int) -> Expr:
+        """The name of a derivative at the point."""
+        return Prime(self.function(self.point), order)
+
+    @once
+    def derivative(self, order: int) -> Result:
+        """The derivative of this order at the point."""
+        working = self.expanded(self.body, order + 1)[order]
+        value, used = self.with_inner_values(working)
+        text = Prose(f"Differentiate {times(order)} at #.", sympy.Eq(self.variable, self.point))
+        if self._is_indeterminate():
+            text += "The quotient is 0/0 there, so use L'Hôpital's rule."
+        shown = (
+            [self.board.tidy(working.expression())] if used and len(working) < _LONGEST_WORKING // 3 else []
+        )
+        return self.board.conclude(text, self.prime(order), *shown, value, uses=[self.step, *used])
+
+    def expanded(self, expr: Expr, count: int) -> list[Ratio]:
+        """The derivatives of `expr` at the point, in terms of the inner transforms' derivatives."""
+        known = {f.function: lambda order, f=f: f.prime(order) if order else sympy.S.One for f in self.inner}
+        try:
+            return derivatives(expr, self.variable, self.point, count, Field(), known)
+        except NoSeries as error:
+            raise NotDerivable(
+                f"The transform cannot be differentiated exactly: {error}. Use simulate()."
+            ) from None
+
+    def with_inner_values(self, working: Ratio) -> tuple[Expr, list[Result]]:
+        """Replace the inner transforms' derivatives by their values, and say which were needed."""
+        expr = working.expression()
+        primes = sorted(expr.atoms(Prime), key=lambda prime: (str(prime.args[0]), prime.args[1]))
+        used = [f.derivative(int(p.args[1])) for p in primes for f in self.inner if p.args[0] == f(f.point)]
+        return put(expr, {result.name: result.value for result in used}), used
+
+    def _is_indeterminate(self) -> bool:
+        below = [f.base for f in sympy.Mul.make_args(self.body) if f.is_Pow and f.exp.is_negative]
+        return any(self.variable in part.free_symbols and not self.expanded(part, 1)[0] for part in below)
+
+    @once
+    def closed(self) -> Result:
+        """The transform with nothing left to look up."""
+        expr, used = self.written_out(self.body)
+        value = self.shorter(expr)
+        if value == self.body:
+            return Result(self(self.variable), value, self.step, self.board)
+        text = "Substitute, and simplify." if used else "Simplify."
+        return self.board.conclude(text, self(self.variable), value, uses=[self.step, *used], tidy=False)
+
+    def written_out(self, expr: Expr) -> tuple[Expr, list[Result]]:
+        used = []
+        for transform in self.inner:
+            if expr.has(transform.function):
+                result = transform.closed()
+                written = expr.replace(
+                    transform.function, lambda at, r=result, f=transform: put(r.value, {f.variable: at})
+                )
+                used += [result] if written != expr else []
+                expr = written
+        return expr, used
+
+    def unfolded(self, expr: Expr) -> Expr:
+        """`expr` with each inner transform replaced by its body, down to the transforms of the laws."""
+        for transform in self.inner:
+            if transform.inner:
+                body = transform.unfolded(transform.body)
+                expr = expr.replace(
+                    transform.function, lambda at, b=body, f=transform: put(b, {f.variable: at})
+                )
+        return expr
+
+    def shorter(self, expr: Expr) -> Expr:
+        """The tidied form, unless the form in which it was derived is about as short."""
+        tidied = self.board.tidy(expr)
+        rational = Field()(tidied).is_rational_in(self.variable)
+        gain = sympy.count_ops(expr) - sympy.count_ops(tidied)
+        return tidied if gain > 1 or (rational and gain > -_LONGEST_WORKING // 3) else expr
+
+
+def by_principle(
+    board: Board, text: Prose | str, *sides: Expr, inner: Iterable[Transform] = (), uses: Iterable[Any] = ()
+) -> Transform:
+    """The transform sides[0], which equals sides[-1] by the argument in `text`."""
+    inner = tuple(inner)
+    made = step(text, eq(*sides), uses=[*uses, *(f.step for f in inner)], kind=Kind.PRINCIPLE)
+    return Transform(board, sides[0].func, sides[0].args[0], sides[-1], made, inner)

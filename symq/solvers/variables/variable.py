@@ -1,0 +1,295 @@
+"""What every random variable answers, given its transform or any quicker way that a solver knows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import sympy
+from sympy import Expr, Symbol
+from sympy.functions.combinatorial.numbers import stirling
+
+from symq.algebra.nodes import Quantile, WholeQuantile, cases
+from symq.algebra.series import value_at
+from symq.errors import NotDerivable
+from symq.solvers.once import once
+from symq.solvers.variables import inverting
+from symq.solvers.variables.transform import Transform
+from symq.steps import Board, Kind, Prose, Result, eq, name, step
+from symq.symbols import j, n, s, t, z
+
+
+@dataclass(frozen=True)
+class Names:
+    """How a variable is written, in LaTeX: itself, its mean, its transform, and its pmf or density."""
+
+    letter: str
+    mean: str
+    transform: str
+    density: str
+
+    def moment(self, order: int) -> Expr:
+        return name(self.mean)() if order == 1 else name(f"E[{self.letter}^{{#}}]")(order)
+
+    def tail(self, at: Any) -> Expr:
+        return name(f"P({self.letter} > #)")(at)
+
+
+IN_SYSTEM = Names("N", "L", "P(#)", "P_{#}")
+IN_QUEUE = Names("N_q", "L_q", "P_q(#)", "P(N_q = #)")
+AT_ARRIVAL = Names("N_a", "E[N_a]", "P_a(#)", "a_{#}")
+AT_DEPARTURE = Names("N_d", "E[N_d]", r"\Pi(#)", r"\Pi_{#}")
+SOJOURN = Names("T", "W", "T^*(#)", "f_T(#)")
+WAITING = Names("T_q", "W_q", "T_q^*(#)", "f_q(#)")
+BUSY_PERIOD = Names("Y", "E[Y]", "Y^*(#)", "f_Y(#)")
+
+
+class Variable:
+    """Each argument is called when first needed. What is not given follows from `transform`.
+
+    `moment(order)` concludes `names.moment(order)`. `density()` and `tail()` conclude formulas in n or t.
+    """
+
+    argument: ClassVar[Symbol]
+    dual: ClassVar[Symbol]
+
+    def __init__(
+        self,
+        board: Board,
+        names: Names,
+        transform: Callable[[], Transform] | None = None,
+        *,
+        moment: Callable[[int], Result] | None = None,
+        density: Callable[[], Result] | None = None,
+        tail: Callable[[], Result] | None = None,
+    ) -> None:
+        self.board, self.names = board, names
+        self._transform, self._moment, self._density, self._tail = transform, moment, density, tail
+
+    @cached_property
+    def source(self) -> Transform:
+        if self._transform is None:
+            raise NotDerivable(
+                "Only moments of this quantity can be derived, not its distribution. Use simulate()."
+            )
+        return self._transform()
+
+    def alike(self, names: Names, text: str) -> Self:
+        """Another variable with the same law, for the reason given in `text`."""
+
+        def same(original: Result, label: Expr) -> Result:
+            sides = label, original.name, original.value
+            return self.board.conclude(text, *sides, uses=[original], kind=Kind.PRINCIPLE, tidy=False)
+
+        def transform() -> Transform:
+            function, source = name(names.transform), self.source
+            made = step(
+                text, eq(function(self.dual), source(self.dual)), uses=[source.step], kind=Kind.PRINCIPLE
+            )
+            return Transform(self.board, function, self.dual, source(self.dual), made, [source])
+
+        return type(self)(
+            self.board,
+            names,
+            transform,
+            moment=lambda order: same(self.moment(order), names.moment(order)),
+            density=self._density and (lambda: same(self.density(), name(names.density)(self.argument))),
+            tail=self._tail and (lambda: same(self.sf(), names.tail(self.argument))),
+        )
+
+    def mean(self) -> Result:
+        return self.moment(1)
+
+    @once
+    def moment(self, order: int) -> Result:
+        if order == 0:
+            return self.board.conclude(
+                "The probabilities add up to 1.", self.names.moment(0), 1, kind=Kind.PRINCIPLE
+            )
+        return self._moment(order) if self._moment else self.moment_from_transform(order)
+
+    def moment_from_transform(self, order: int) -> Result:
+        raise NotImplementedError
+
+    @once
+    def var(self) -> Result:
+        first, second = self.moment(1), self.moment(2)
+        label = name(rf"\mathrm{{Var}}[{self.names.letter}]")()
+        text = "The variance is the second moment less the square of the mean."
+        value = difference(second.value, first.value**2)
+        return self.board.conclude(text, label, second.name - first.name**2, value, uses=[first, second])
+
+    def transform(self, at: Expr | None = None) -> Result:
+        return self.at(self.source.closed(), self.dual, at)
+
+    @once
+    def density(self, at: Expr | None = None) -> Result:
+        """The pmf of a count; for a time, the density of its continuous part."""
+        if at is not None:
+            return self.at(self.density(), self.argument, at)
+        return self._density() if self._density else self.density_from_transform()
+
+    def density_from_transform(self) -> Result:
+        raise NotImplementedError
+
+    @once
+    def sf(self, at: Expr | None = None) -> Result:
+        if at is not None:
+            return self.at(self.sf(), self.argument, at)
+        return self._tail() if self._tail else self.tail_from_transform()
+
+    def tail_from_transform(self) -> Result:
+        raise NotImplementedError
+
+    @once
+    def cdf(self, at: Expr | None = None) -> Result:
+        tail = self.sf(at)
+        label = name(rf"P({self.names.letter} \le #)")(self.argument if at is None else at)
+        value = each_case(tail.value, lambda part: 1 - part)
+        return self.board.conclude(
+            "Take the complement.", label, 1 - tail.name, value, uses=[tail], tidy=False
+        )
+
+    def quantile(self, p: Expr) -> Result:
+        raise NotImplementedError
+
+    def _quantile_name(self, p: Expr) -> Expr:
+        return name(f"q_{{{self.names.letter}}}(#)")(p)
+
+    def at(self, general: Result, variable: Symbol, point: Expr | None) -> Result:
+        """A formula in `variable`, at one point."""
+        if point is None or point == variable:
+            return general
+        value = value_at(general.value, {variable: point})
+        if value.has(sympy.nan):
+            raise NotDerivable(f"The formula has no value at {variable} = {point}.")
+        text = Prose("Put #.", sympy.Eq(variable, point, evaluate=False))
+        label = general.name.xreplace({variable: point})
+        return self.board.conclude(text, label, value, uses=[general], tidy=not value.has(sympy.Add))
+
+
+class Count(Variable):
+    argument, dual = n, z
+
+    def pmf(self, at: Expr | None = None) -> Result:
+        return self.density(at)
+
+    def pgf(self, at: Expr | None = None) -> Result:
+        return self.transform(at)
+
+    def moment_from_transform(self, order: int) -> Result:
+        parts = [self.source.derivative(r) for r in range(1, order + 1)]
+        if order == 1:
+            first, label = parts[0], self.names.moment(1)
+            if first.step.equations[-1].lhs == label:
+                return replace(first, name=label)
+            text = "The mean is the first derivative at 1."
+            return self.board.conclude(text, label, first.name, first.value, uses=parts, tidy=False)
+        weights = [stirling(order, r) for r in range(1, order + 1)]
+        named, value = (
+            sympy.Add(*(w * getattr(p, side) for w, p in zip(weights, parts, strict=True)))
+            for side in ("name", "value")
+        )
+        text = "The derivatives at 1 are factorial moments. Combine them into a power."
+        return self.board.conclude(text, self.names.moment(order), named, value, uses=parts)
+
+    def density(self, at: Expr | None = None) -> Result:
+        if at is not None and at.is_Integer and self._density is None:
+            single = self._single(int(at))
+            if single is not None:
+                return single
+        return super().density(at)
+
+    @once
+    def _single(self, index: int) -> Result | None:
+        return inverting.one_probability(self.source.closed(), name(self.names.density), index)
+
+    def density_from_transform(self) -> Result:
+        return inverting.sequence(self.source.closed(), name(self.names.density)(n))
+
+    def tail_from_transform(self) -> Result:
+        if self._density is not None:
+            pmf = self.density()
+            total = sympy.Sum(pmf.name.xreplace({n: j}), (j, 0, n))
+            value = 1 - sympy.Sum(_reindexed(pmf.value), (j, 0, n))
+            text = "Subtract the probabilities up to $n$."
+            return self.board.conclude(text, self.names.tail(n), 1 - total, value, uses=[pmf], tidy=False)
+        closed = self.source.closed()
+        series = sympy.Sum(self.names.tail(n) * z**n, (n, 0, sympy.oo))
+        text = "The tail probabilities have a generating function of their own."
+        label = name(rf"\bar{{F}}_{{{self.names.letter}}}(#)")(z)
+        sides = series, (1 - closed.name) / (1 - z), (1 - closed.value) / (1 - z)
+        return inverting.sequence(self.board.conclude(text, label, *sides, uses=[closed]), self.names.tail(n))
+
+    @once
+    def quantile(self, p: Expr) -> Result:
+        tail = self.sf()
+        text = Prose("The quantile is the first $n$ whose tail probability is at most #.", 1 - p)
+        value = WholeQuantile(tail.value, n, p)
+        return self.board.conclude(text, self._quantile_name(p), value, uses=[tail], tidy=False)
+
+
+class Time(Variable):
+    argument, dual = t, s
+
+    def pdf(self, at: Expr | None = None) -> Result:
+        return self.density(at)
+
+    def lst(self, at: Expr | None = None) -> Result:
+        return self.transform(at)
+
+    def moment_from_transform(self, order: int) -> Result:
+        part = self.source.derivative(order)
+        text = "A moment is a derivative of the transform at 0, up to its sign."
+        sign = (-1) ** order
+        return self.board.conclude(
+            text, self.names.moment(order), sign * part.name, sign * part.value, uses=[part]
+        )
+
+    def density_from_transform(self) -> Result:
+        return inverting.function(self.source.closed(), name(self.names.density)(t), self.names.letter)
+
+    def tail_from_transform(self) -> Result:
+        closed = self.source.closed()
+        label = name(rf"\bar{{F}}_{{{self.names.letter}}}^*(#)")(s)
+        text = Prose("The Laplace transform of the tail #.", self.names.tail(t))
+        value = self.source.shorter((1 - closed.value) / s)
+        tail = self.board.conclude(text, label, (1 - closed.name) / s, value, uses=[closed], tidy=False)
+        return inverting.function(tail, self.names.tail(t))
+
+    @once
+    def quantile(self, p: Expr) -> Result:
+        tail = self.sf()
+        label, defined = self._quantile_name(p), Quantile(tail.name, t, p)
+        weight, decay = tail.value.as_independent(t, as_Add=False)
+        if (
+            isinstance(decay, sympy.exp)
+            and t not in (rate := self.board.tidy(-decay.args[0] / t)).free_symbols
+        ):
+            solved = sympy.log(self.board.tidy(weight / (1 - p))) / rate
+            text = Prose("Solve #.", sympy.Eq(tail.name, 1 - p))
+            if weight != 1:
+                text += "The quantile is 0 when the atom at 0 already holds that much probability."
+                solved = cases((solved, self.board.decided(weight > 1 - p)), (0, True))
+            return self.board.conclude(text, label, defined, solved, uses=[tail], tidy=False)
+        text = Prose("The quantile is where the tail falls to #. It is found numerically.", 1 - p)
+        return self.board.conclude(text, label, Quantile(tail.value, t, p), uses=[tail], tidy=False)
+
+
+def each_case(value: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """Apply `change` to a value, branch by branch if it has branches."""
+    if isinstance(value, sympy.Piecewise):
+        return cases(*((each_case(part, change), when) for part, when in value.args))
+    return change(value)
+
+
+def difference(first: Expr, second: Expr) -> Expr:
+    """first − second, which is infinite wherever `first` is."""
+    return each_case(first, lambda part: part if part is sympy.oo else part - second)
+
+
+def _reindexed(value: Expr) -> Expr:
+    """A formula in n as one in j, with any sum over j inside it moved out of the way."""
+    return value.xreplace({j: Symbol("l", real=True)}).xreplace({n: j})

@@ -1,0 +1,21 @@
+"""Steps and derivations as data, and the recheck of a derivation."""
+
+from symq.steps.board import Board, Result
+from symq.steps.derivation import Derivation
+from symq.steps.recheck import Recheck
+from symq.steps.step import Equation, Kind, Prose, Step, chain, eq, name, step
+
+__all__ = [
+    "Board",
+    "Derivation",
+    "Equation",
+    "Kind",
+    "Prose",
+    "Recheck",
+    "Result",
+    "Step",
+    "chain",
+    "eq",
+    "name",
+    "step",
+]

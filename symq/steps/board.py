@@ -1,0 +1,194 @@
+"""The board that a solver writes on: its abbreviations, its conditions, and the results that it reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import sympy
+from flint import fmpq
+from sympy import Expr, Symbol
+
+from symq.algebra.balls import decide
+from symq.algebra.constraints import Constraint, parameters_of
+from symq.algebra.field import Field
+from symq.algebra.nodes import cases, put
+from symq.algebra.sampling import Point, admissible_points, holds
+from symq.algebra.tidy import Tidier
+from symq.steps.step import Equation, Kind, Prose, Step, eq, step
+from symq.symbols import VARIABLES, is_higher_moment, n, rho, s, t, z
+
+_TYPICAL_VARIABLES = {z: fmpq(1, 20), s: fmpq(1, 7), t: fmpq(1), n: fmpq(3)}
+#: Beyond this size a formula is not factored again after its abbreviations are written out.
+_LARGEST_TIDIED = 400
+
+
+class StandIn(Protocol):
+    def stand_in(self) -> Iterable[Equation]:
+        """Definitions of one example of something general, such as a law, for the recheck to use."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`name` equals `value`, which is written in the board's abbreviations, because of `step`."""
+
+    name: sympy.Basic
+    value: Any
+    step: Step
+    board: Board
+
+    @cached_property
+    def expr(self) -> Any:
+        """The value in the model's own parameters."""
+        return self.board.in_parameters(self.value)
+
+
+class Board:
+    """One model's working. `constraints` are the model's, and `conditions` what every result assumes."""
+
+    def __init__(self, constraints: Iterable[Constraint]) -> None:
+        self.constraints = tuple(constraints)
+        self.parameters = {p for constraint in self.constraints for p in parameters_of(constraint.value)}
+        self.where: dict[Symbol, Expr] = {}
+        self.conditions: list[sympy.Basic] = []
+        self.stand_ins: list[StandIn] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The tidiers hold FLINT objects, and are only a cache.
+        return {key: value for key, value in vars(self).items() if not key.endswith("tidier")}
+
+    def abbreviate(self, wanted: str, value: Expr) -> Symbol:
+        """A new symbol that stands for `value`. The solver shows the definition in a step of its own."""
+        taken = {symbol.name for symbol in (*self.parameters, *self.where, *VARIABLES)}
+        names = (wanted, *(f"{wanted}_{letter}" for letter in "abcdefghklmpqruvw"))
+        symbol = Symbol(next(name for name in names if name not in taken))
+        self.where[symbol] = value
+        if symbol == rho:
+            vars(self).pop("tidier", None)
+        return symbol
+
+    def load(self, value: Expr) -> tuple[Expr, tuple[Expr, ...]]:
+        """Call `value` ρ. Returns what to compute with, and the sides of the equation that defines it."""
+        value = self.tidy(value)
+        if value.is_Symbol and value not in self.where and value.name == "rho":
+            return value, (value,)
+        symbol = self.abbreviate("rho", value)
+        return value if value.is_number else symbol, (symbol, value)
+
+    def require(self, condition: sympy.Basic) -> None:
+        """Assume from here on a condition such as ρ < 1."""
+        if condition in (*self.conditions, sympy.true):
+            return
+        self.conditions.append(condition)
+        for cached in ("typical", "tidier", "plain_tidier"):
+            vars(self).pop(cached, None)
+
+    def expand(self, expr: Any, keep: Iterable[Symbol] = ()) -> Any:
+        """Write out the abbreviations."""
+        for symbol in reversed(self.where):
+            if symbol not in keep and symbol in expr.free_symbols:
+                expr = put(expr, {symbol: self.where[symbol]})
+        return expr
+
+    def definitions(self, expr: sympy.Basic) -> dict[Symbol, Expr]:
+        """The abbreviations that `expr` rests on, in the order in which they were made."""
+        needed = set(expr.free_symbols)
+        for symbol in reversed(self.where):
+            needed |= self.where[symbol].free_symbols if symbol in needed else set()
+        return {symbol: value for symbol, value in self.where.items() if symbol in needed}
+
+    def in_parameters(self, value: Any) -> Any:
+        if isinstance(value, sympy.Rel):
+            return value.func(self.in_parameters(value.lhs), self.in_parameters(value.rhs))
+        if not isinstance(value, Expr):
+            return self.expand(value)
+        definitions = self.definitions(value)
+        if any(definition.has(sympy.Piecewise) for definition in definitions.values()):
+            value = self._where_finite(value, definitions)
+        expanded = self.expand(value)
+        light = all(len(Field()(definition)) <= 4 for definition in definitions.values())
+        return (
+            self.plain_tidier(expanded)
+            if definitions and light and _size(expanded) < _LARGEST_TIDIED
+            else expanded
+        )
+
+    def _where_finite(self, value: Expr, definitions: dict[Symbol, Expr]) -> Expr:
+        """Lift "infinite unless shape > 2" from a moment to the whole result, which grows with that moment."""
+        limited = {
+            k: v.args[0] for k, v in definitions.items() if v.is_Piecewise and v.args[-1].expr is sympy.oo
+        }
+        if not limited:
+            return value
+        finite = put(
+            self.expand(value, keep=limited), {symbol: branch.expr for symbol, branch in limited.items()}
+        )
+        return cases((finite, sympy.And(*(branch.cond for branch in limited.values()))), (sympy.oo, True))
+
+    def decided(self, condition: sympy.Basic) -> sympy.Basic:
+        """True or False if the condition is settled whatever the parameters, and otherwise itself."""
+        expanded = self.expand(condition)
+        if not expanded.free_symbols:
+            verdict = decide(expanded, {})
+            return condition if verdict is None else sympy.true if verdict else sympy.false
+        if isinstance(expanded, sympy.Rel) and not expanded.has(sympy.oo):
+            sign = Field()(expanded.lhs - expanded.rhs).sign()
+            return condition if sign is None else expanded.func(sympy.Integer(sign), 0)
+        return condition
+
+    @cached_property
+    def typical(self) -> Point:
+        """One admissible point, with ρ < 1 if that can be had. It decides signs, never values."""
+        wanted = [self.expand(c) for c in (*self.conditions, *([rho < 1] if rho in self.where else []))]
+        for conditions in (wanted, wanted[: len(self.conditions)], []):
+            symbols = {p for p in self.parameters if not is_higher_moment(p)}
+            symbols |= {p for condition in conditions for p in parameters_of(condition)} & self.parameters
+            points = admissible_points(symbols, self.constraints, lambda p, c=conditions: holds(c, p))  # type: ignore[misc]
+            if (point := next(points, None)) is not None:
+                return _TYPICAL_VARIABLES | point
+        return dict(_TYPICAL_VARIABLES)
+
+    @cached_property
+    def tidier(self) -> Tidier:
+        return Tidier(self.where, self.typical)
+
+    @cached_property
+    def plain_tidier(self) -> Tidier:
+        return Tidier({}, self.typical)
+
+    def tidy(self, expr: Any) -> Expr:
+        """The textbook form: factored, in ρ where that helps."""
+        expr = sympy.sympify(expr, strict=True)
+        return expr if expr.is_Atom else self.tidier(expr)
+
+    def conclude(
+        self,
+        text: Prose | str,
+        *sides: Any,
+        uses: Iterable[Any] = (),
+        kind: Kind = Kind.ALGEBRA,
+        given: Iterable[Equation] = (),
+        when: Any = sympy.true,
+        tidy: bool = True,
+    ) -> Result:
+        """Record the step `sides[0] = … = sides[-1]`, after any `given` equations, and return its result."""
+        value = self.tidy(sides[-1]) if tidy else sympy.sympify(sides[-1], strict=True)
+        made = step(text, *given, eq(*sides[:-1], value, when=when), uses=uses, kind=kind)
+        return Result(sides[0], value, made, self)
+
+    def settled(self, result: Result) -> Result:
+        """Add a last step if the result rests on a moment that does not exist."""
+        if not isinstance(result.value, Expr):
+            return result
+        endless = [k for k, v in self.definitions(result.value).items() if v is sympy.oo]
+        if not endless:
+            return result
+        text = Prose("This grows without bound with #, which is infinite for this law.", endless[0])
+        made = step(text, eq(result.name, sympy.oo), uses=[result], kind=Kind.PRINCIPLE)
+        return replace(result, value=sympy.oo, step=made)
+
+
+def _size(expr: sympy.Basic) -> int:
+    return sum(1 for _ in sympy.preorder_traversal(expr))

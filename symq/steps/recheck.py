@@ -1,0 +1,209 @@
+"""Rechecks a derivation by another route than the one that produced it.
+
+The solvers work with exact series and polynomials. Here each equation, as it is displayed, is evaluated at
+random rational parameters: derivatives by finite differences, Pₙ as a coefficient of P(z), sums term by term.
+"""
+
+from __future__ import annotations
+
+import itertools
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from flint import fmpq
+
+from symq.algebra.balls import Imprecise, Scope, Undefined, precision
+from symq.algebra.balls.scope import Value, ball, compare, is_infinite, size
+from symq.algebra.constraints import Constraint, parameters_of
+from symq.algebra.printing import plain
+from symq.algebra.sampling import Point, admissible_points, holds
+from symq.errors import PrecisionError
+from symq.steps.board import Board
+from symq.steps.step import Equation, Kind, Step
+from symq.steps.world import Definition, World, definitions_in, head
+from symq.symbols import VARIABLES, i, j, n, s, z
+
+_POINTS = 2
+_PRECISIONS = (160, 400, 1100)
+#: Two sides agree when their balls overlap and are this narrow; the second is for numerical inversions.
+_SHARP, _BLUNT = 1e-15, 1e-5
+_SIGNS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "!=": (-1, 1)}
+
+
+@dataclass(frozen=True)
+class Recheck:
+    """`checked` counts the equations that held. `principles` are the steps that are arguments, not algebra."""
+
+    checked: int
+    principles: tuple[int, ...]
+    failures: tuple[str, ...]
+
+    @property
+    def ok(self) -> bool:
+        return not self.failures
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        if self.failures:
+            return "\n".join(["The derivation does not hold:", *self.failures])
+        steps = ", ".join(map(str, self.principles))
+        stated = f" Stated as principles, not checked as algebra: step {steps}." if steps else ""
+        return f"ok: {self.checked} equations rechecked numerically.{stated}"
+
+
+def recheck(steps: Sequence[Step], board: Board, extra: Sequence[Constraint], seed: int) -> Recheck:
+    shown = [equation for step in steps for equation in step.equations]
+    hidden = [equation for source in board.stand_ins for equation in source.stand_in()]
+    definitions = definitions_in([*hidden, *shown], board.parameters)
+    worlds = list(itertools.islice(_worlds(shown, hidden, definitions, board, extra, seed), _POINTS))
+    failures = [] if worlds else ["no stable values of the parameters were found to check it at"]
+    checked, rng = 0, random.Random(seed)
+    for number, step in enumerate(steps, 1):
+        for equation in step.equations:
+            if _only_defines(equation, definitions):
+                continue
+            try:
+                fault = next(filter(None, (_fault(equation, world, rng) for world in worlds)), None)
+                checked += fault is None
+            except Undefined as error:
+                fault = (
+                    f"cannot be checked: {plain(error.args[0])} has no value"
+                    if step.kind is Kind.ALGEBRA
+                    else None
+                )
+            if fault:
+                failures.append(f"step {number}: {equation} {fault}")
+    principles = tuple(number for number, step in enumerate(steps, 1) if step.kind is Kind.PRINCIPLE)
+    return Recheck(checked, principles, tuple(failures))
+
+
+def _only_defines(equation: Equation, definitions: dict[Any, list[Definition]]) -> bool:
+    """Whether the equation is all that is known of a name, or says that a moment does not exist."""
+    if sympy.oo in equation.sides and "<" not in equation.relations:
+        return True
+    named = head(equation.lhs)
+    rivals = (
+        [
+            d
+            for d in definitions.get(named[0], ())
+            if d.arguments == named[1] or (named[1] and d.arguments[0] in VARIABLES)
+        ]
+        if named
+        else []
+    )
+    return len(equation.sides) == 2 and [definition.source for definition in rivals] == [equation]
+
+
+def _worlds(
+    shown: list[Equation],
+    hidden: list[Equation],
+    definitions: dict[Any, list[Definition]],
+    board: Board,
+    extra: Sequence[Constraint],
+    seed: int,
+) -> Iterator[World]:
+    conditions = [board.expand(condition) for condition in board.conditions]
+
+    def unknowns(parts: list[Any]) -> set[sympy.Symbol]:
+        return parameters_of(sympy.Tuple(*parts)) - set(VARIABLES) - set(definitions)
+
+    free = unknowns([*conditions, *((*e.sides, e.when) for e in shown)])
+    rng = random.Random(seed)
+    spare = {
+        symbol: fmpq(rng.randint(20, 60), 19)
+        for symbol in sorted(unknowns([e.sides for e in hidden]) - free, key=str)
+    }
+
+    def stable(point: Point) -> bool:
+        return holds(conditions, spare | point, World(definitions, spare | point).resolve)
+
+    for point in admissible_points(free, [*board.constraints, *extra], stable, seed):
+        yield World(definitions, spare | point)
+        if not point:
+            return
+
+
+def _fault(equation: Equation, world: World, rng: random.Random) -> str | None:
+    """What is wrong with the equation in this world, if anything."""
+    for variables in _variable_values(equation, world, rng):
+        verdict = None
+        for bits in _PRECISIONS:
+            try:
+                with precision(bits):
+                    verdict = _holds(
+                        equation, _scope(world, variables), _SHARP if bits < _PRECISIONS[1] else _BLUNT
+                    )
+                break
+            except (Imprecise, PrecisionError):
+                continue
+            except ZeroDivisionError:
+                verdict = False
+                break
+        if not verdict:
+            place = ", ".join(f"{plain(k)} = {v}" for k, v in (world.point | variables).items())
+            return ("is false" if verdict is False else "could not be evaluated") + (
+                f" at {place}" if place else ""
+            )
+    return None
+
+
+def _scope(world: World, variables: Point) -> Scope:
+    scope = world.scope()
+    for variable, value in variables.items():
+        scope = scope.bind(variable, value)
+    return scope
+
+
+def _variable_values(equation: Equation, world: World, rng: random.Random) -> list[Point]:
+    """A few values of n, z, s and t within the equation's range."""
+    whole = sympy.Tuple(*equation.sides, equation.when)
+    free = [variable for variable in VARIABLES if variable in whole.free_symbols]
+    real = {v: fmpq(rng.randint(30, 290), 1009 if v == z else 101) for v in free if v not in (n, i, j)}
+    if s in real and any(total.limits[0][2] is sympy.oo for total in whole.atoms(sympy.Sum)):
+        real[s] *= 40  # the terms then fall quickly
+    counts = [variable for variable in free if variable not in real]
+    marks = {int(abs(v)) + shift for v in equation.when.atoms(sympy.Integer) for shift in (0, 1)}
+    candidates = sorted(marks | set(range(24 if len(counts) == 1 else 5)))
+    found = []
+    for values in itertools.product(candidates, repeat=len(counts)):
+        point = real | {variable: fmpq(value) for variable, value in zip(counts, values, strict=True)}
+        with precision(_PRECISIONS[0]):
+            if _scope(world, point)(equation.when):
+                found.append(point)
+    return found[:3] + found[6:7]
+
+
+def _holds(equation: Equation, scope: Scope, width: float) -> bool:
+    for left, relation, right in zip(equation.sides, equation.relations, equation.sides[1:], strict=False):
+        if isinstance(left, sympy.MatrixBase) or isinstance(right, sympy.MatrixBase):
+            raise Undefined(left)
+        first, second = scope(left), scope(right)
+        if relation in _SIGNS:
+            agreed = compare(first, second) in _SIGNS[relation]
+        else:
+            agreed = _equal(first, second, width, 1e-4 if relation == "~" else 0)
+        if not agreed:
+            return False
+    return True
+
+
+def _equal(first: Value, second: Value, width: float, rounding: float) -> bool:
+    if (
+        is_infinite(first)
+        or is_infinite(second)
+        or (isinstance(first, fmpq) and isinstance(second, fmpq) and not rounding)
+    ):
+        return is_infinite(first) == is_infinite(second) and bool(first == second)
+    gap, scale = ball(first - second), max(size(first), size(second))
+    if not gap.is_finite():
+        raise Imprecise()
+    if gap.abs_lower() > scale * (rounding + _SHARP):
+        return False
+    if size(gap) <= scale * (rounding + width) or scale < 1e-20:
+        return True
+    raise Imprecise()
