@@ -1,0 +1,161 @@
+"""symq eval"""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+from sympy import Expr
+
+from symq.cli.common import json_option, quantity, split_arguments
+from symq.cli.console import echo, echo_json
+from symq.cli.values import MOST_POINTS, model_and_rest, sweep
+from symq.errors import ModelError, NotDerivable, UnstableError
+from symq.files import write_whole
+
+_PICTURES = ("png", "pdf", "svg")
+_MOST_CURVES = 20
+
+Columns = dict[str, list[Any]]
+
+
+@click.command("eval")
+@click.argument("model")
+@click.argument("arguments", nargs=-1, metavar="QUANTITY... [name=value]...")
+@click.option(
+    "--plot", "picture", metavar="FILE", help="Draw against the first range, as .png, .pdf or .svg."
+)
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV instead of text.")
+@json_option
+def command(model: str, arguments: tuple[str, ...], picture: str | None, as_csv: bool, as_json: bool) -> None:
+    """Evaluate quantities of MODEL.
+
+    A value is a number, a law, a list such as c=2,4,8, or a range start:stop:count such as lam=0.1:0.9:5.
+    Several lists and ranges give every combination.
+    """
+    quantities, values = split_arguments(arguments)
+    if not quantities:
+        raise ModelError("Name a quantity after the model, as in: symq eval M/M/1 L Wq lam=0.8 mu=1")
+    if as_csv and as_json:
+        raise click.UsageError("Choose one of --csv and --json.")
+    ranges = {name: found for name, value in values.items() if (found := sweep(value, name)) is not None}
+    if picture is not None:
+        _check_plot(picture, ranges)
+    grid = _grid(ranges)
+    results = _evaluated(model, quantities, {k: v for k, v in values.items() if k not in ranges}, grid)
+    inputs = {name: [int(v) if v.is_Integer else float(v) for v in column] for name, column in grid.items()}
+    if picture is not None:
+        _draw(picture, model, inputs, results)
+    if as_json:
+        table = inputs | results
+        rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+        echo_json({"model": model, "rows": rows})
+    elif as_csv:
+        echo(_csv(inputs | results))
+    elif picture is not None:
+        echo(f"Wrote {picture}")
+    elif inputs:
+        echo(_table(inputs | results))
+    else:
+        echo("\n".join(f"{text} = {_shown(column[0])}" for text, column in results.items()))
+
+
+def _grid(ranges: Mapping[str, list[Expr]]) -> Columns:
+    if (size := math.prod(map(len, ranges.values()))) > MOST_POINTS:
+        raise ModelError(f"These ranges make {size} points, and the limit is {MOST_POINTS}. Use fewer.")
+    columns = zip(*itertools.product(*ranges.values()), strict=True)
+    return {name: list(column) for name, column in zip(ranges, columns, strict=True)}
+
+
+def _evaluated(text: str, quantities: Sequence[str], values: Mapping[str, Any], grid: Columns) -> Columns:
+    model, rest = model_and_rest(text, values)
+    results = {}
+    with warnings.catch_warnings(record=True) as raised:
+        warnings.simplefilter("always")
+        for wanted in quantities:
+            try:
+                found = quantity(model, wanted)(**rest, **grid)
+                results[wanted] = found.tolist() if grid else [found]
+            except NotDerivable:
+                if not grid:
+                    raise
+                results[wanted] = _point_by_point(text, wanted, values, grid)
+    # Every quantity has the same unstable points.
+    for message in dict.fromkeys(str(warning.message) for warning in raised):
+        echo(f"Warning: {message}", err=True)
+    return results
+
+
+def _point_by_point(text: str, wanted: str, values: Mapping[str, Any], grid: Columns) -> list[float]:
+    """For a model that has a formula for each value of a parameter, but none with it as a symbol."""
+    found = []
+    for row in zip(*grid.values(), strict=True):
+        try:
+            model, rest = model_and_rest(text, {**values, **dict(zip(grid, row, strict=True))})
+            found.append(quantity(model, wanted)(**rest))
+        except UnstableError:
+            warnings.warn("Points with no steady state are NaN.", RuntimeWarning, stacklevel=1)
+            found.append(math.nan)
+    return found
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.11g}" if isinstance(value, float) else str(value)
+
+
+def _table(columns: Columns) -> str:
+    cells = [[name, *map(_shown, column)] for name, column in columns.items()]
+    widths = [max(map(len, column)) for column in cells]
+    rows = zip(*cells, strict=True)
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _csv(columns: Columns) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([columns, *zip(*columns.values(), strict=True)])
+    return text.getvalue().rstrip("\n")
+
+
+def _check_plot(picture: str, ranges: Mapping[str, list[Expr]]) -> None:
+    if Path(picture).suffix[1:].lower() not in _PICTURES:
+        raise ModelError(f"The name of the plot must end in .png, .pdf or .svg, unlike {picture!r}.")
+    if not ranges:
+        raise ModelError("A plot needs a range for its x axis, as in lam=0.1:0.9:50.")
+    if (curves := math.prod(len(found) for found in list(ranges.values())[1:])) > _MOST_CURVES:
+        raise ModelError(
+            f"The first range is the x axis, and the others make {curves} curves. The limit is {_MOST_CURVES}."
+        )
+
+
+def _draw(picture: str, title: str, inputs: Columns, results: Columns) -> None:
+    from matplotlib.figure import Figure
+
+    across, *others = inputs
+    curves: dict[str, list[tuple[float, float]]] = {}
+    for wanted, column in results.items():
+        for row, value in enumerate(column):
+            label = ", ".join([wanted, *(f"{name} = {_shown(inputs[name][row])}" for name in others)])
+            curves.setdefault(label, []).append((inputs[across][row], value))
+    figure = Figure(layout="constrained")
+    axes = figure.subplots()
+    whole = all(isinstance(value, int) for value in inputs[across])
+    for label, points in curves.items():
+        axes.plot(*zip(*points, strict=True), ".-" if whole else "-", label=label)
+    axes.set_title(title if len(title) < 70 else "", parse_math=False)
+    axes.set_xlabel(across, parse_math=False)
+    if len(results) == 1:
+        axes.set_ylabel(next(iter(results)), parse_math=False)
+    if len(curves) > 1:
+        for entry in axes.legend().get_texts():
+            entry.set_parse_math(False)
+    axes.grid(alpha=0.3)
+    content = io.BytesIO()
+    figure.savefig(content, format=Path(picture).suffix[1:].lower(), dpi=150)
+    write_whole(picture, content.getvalue())

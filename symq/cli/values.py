@@ -1,0 +1,61 @@
+"""What `eval` and `size` share: ranges of values, and which values go into the model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from sympy import Expr
+
+from symq.cli.common import load_model
+from symq.errors import ModelError, ParseError
+from symq.parsing.values import match, read_value
+
+MOST_POINTS = 1_000_000
+#: Keywords that say how to read or solve the model, even when they look like numbers or ranges.
+_SETTINGS = ("method", "time", "lines", "discipline")
+
+
+def number(value: Any, name: str) -> Expr | None:
+    """The number that a value spells, or None if it is something else, such as a law."""
+    if name in _SETTINGS:
+        return None
+    try:
+        found = read_value(value, name)
+    except ParseError:
+        return None  # the model will say what is wrong with it
+    return found if isinstance(found, Expr) and found.is_number and found.is_finite else None
+
+
+def sweep(value: Any, name: str) -> list[Expr] | None:
+    """The numbers in start:stop:count or in a,b,c; None if the value is neither."""
+    if not isinstance(value, str) or name in _SETTINGS or "{" in value:
+        return None
+    if ":" not in value:
+        listed = [number(part, name) for part in value.split(",")]
+        return listed if len(listed) > 1 and None not in listed else None
+    parts = [number(part, name) for part in value.split(":")]
+    if len(parts) != 3 or None in parts:
+        raise ModelError(f"A range is start:stop:count, as in {name}=0.1:0.9:5, not {value!r}.")
+    start, stop, count = (part for part in parts if part is not None)
+    if not count.is_Integer or not 2 <= count <= MOST_POINTS:
+        raise ModelError(
+            f"The last part of {name}={value} is the number of points, not the step. "
+            f"It must be a whole number from 2 to {MOST_POINTS}."
+        )
+    step = (stop - start) / (count - 1)
+    return [start + step * place for place in range(count)]
+
+
+def model_and_rest(text: str, values: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The model with its own values in place, and the values that are left for the formula.
+
+    Those are the variables, such as t, and the zeros: a formula has a value at λ = 0, though no model does.
+    """
+    numbers = {name: found for name, value in values.items() if (found := number(value, name)) is not None}
+    own = {name: value for name, value in values.items() if name not in numbers}
+    model = load_model(text, own)
+    parameters = model._problem.model.parameters
+    fixed = {name: found for name, found in numbers.items() if found != 0 and match(name, parameters)}
+    rest = {name: found for name, found in numbers.items() if name not in fixed}
+    return load_model(text, own | fixed) if fixed else model, rest
