@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
-from symq.errors import ModelError
+from symq.algebra.exact import exact
+from symq.errors import ModelError, ParseError
 
 Bounds = Callable[[float], tuple[float, float]]
 
@@ -132,14 +135,22 @@ def _student_mass(angle: float, freedom: int) -> float:
 
 
 def as_number(value: object, label: str) -> float:
-    """A number that a user gave, as a float."""
-    if isinstance(value, numbers.Number) or getattr(value, "is_number", False):
-        try:
-            if not isinstance(value, bool) and not math.isnan(number := float(value)):  # type: ignore[arg-type]
-                return number
-        except (TypeError, OverflowError):
-            pass
+    """A number that a user gave, as a float. Text such as "1/3" is read, not evaluated."""
+    number = _read(value, label)
+    if not isinstance(number, bool) and (
+        isinstance(number, numbers.Number) or getattr(number, "is_number", False)
+    ):
+        with suppress(TypeError, OverflowError):
+            if not math.isnan(found := float(number)):
+                return found
     raise ModelError(f"{label} must be a number, not {value!r}.")
+
+
+def _read(value: object, label: str) -> Any:
+    try:
+        return exact(value, label) if isinstance(value, str) else value
+    except ParseError:
+        return None
 
 
 def checked_share(value: object, label: str) -> float:
@@ -154,4 +165,4 @@ def checked_count(value: object, label: str, least: int = 1) -> int:
     count = as_number(value, label)
     if count < least or not count.is_integer():
         raise ModelError(f"{label} must be a whole number, {least} or more, not {value}.")
-    return int(value) if isinstance(value, numbers.Integral) else int(count)
+    return int(_read(value, label))  # not from the float, which would drop the last digits of a long seed

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import sympy
 
 from symq.errors import ModelError, suggestion
-from symq.models import ONLY_PHASE, Discipline, Phase, Rules, Station
+from symq.models import ONLY_PHASE, Phase, Rules
 from symq.simulation.batches import BATCHES, WHOLE, Batches, Tally
 from symq.simulation.estimates import Estimate
 from symq.simulation.histograms import Counts
 from symq.simulation.observer import Path
-from symq.simulation.outlook import customers_needed, first_infinite_moment, heavy_wait
-from symq.simulation.traffic import clock_scale, limit, mean_of
+from symq.simulation.outlook import first_infinite_moment
 from symq.simulation.variables import Observed
 
-# Below this share of the time in the system, the wait need not be known to a share of itself.
-_SLIGHT_WAIT = 0.1
 _LEAST_FOR_INTERVALS = 10 * BATCHES
 # Replications may share the length that is needed, but each must outlast its own start from empty.
 _SHORTEST_SHARE = 4
@@ -75,184 +70,10 @@ class Simulation:
 
     def _precision(self) -> float:
         """The widest relative half-width among the main means; NaN when no longer run would bound them."""
-        return math.nan if self.diverging or self._outcome.doubts else _relative(self.L, self.L.mean)
+        return math.nan if self.diverging or self._outcome.doubts else relative_width(self.L, self.L.mean)
 
     def __repr__(self) -> str:
-        metrics = {} if self.diverging else self.summary()
-        width = max(map(len, metrics), default=0)
-        rows = [f"{name:<{width}}  {value}" for name, value in metrics.items()]
-        return "\n".join([*rows, *self.warnings])
-
-
-class StationSimulation(Simulation):
-    """Times, and the shares that wait or abandon, are over admitted customers."""
-
-    def __init__(self, station: Station, outcome: Outcome, part: int | None = WHOLE) -> None:
-        super().__init__(outcome, part, customers_needed(station, part))
-        self._station, self._part = station, part
-        self._servers, self._scale = limit(station.servers), clock_scale(station)
-        self._service = station.service if part is None else station.classes[part].service
-        most = min(limit(station.capacity), limit(station.population))
-        self._can_wait = most > self._servers or station.vacation is not None
-        self._limited = most < math.inf or station.patience is not None
-        heaviest = min(
-            first_infinite_moment(law) for law in (station.service, station.vacation, station.batch)
-        )
-        if heaviest <= 3 and not self.diverging:
-            self.warnings += (
-                f"A law here has no moment of order {heaviest}. Averages then settle very slowly, and their "
-                "intervals may be too narrow.",
-            )
-        self._heaviest = heaviest
-        self._heavy_wait = heavy_wait(station, part) if self._can_wait else math.inf
-        self.classes = tuple(
-            StationSimulation(station, outcome, index)
-            for index in range(len(station.classes))
-            if part is None
-        )
-
-    @cached_property
-    def number_in_system(self) -> Observed:
-        return self._count("level")
-
-    @cached_property
-    def number_in_queue(self) -> Observed:
-        """The number in the system, less the busy servers."""
-        if self._shares_servers:
-            raise ModelError(
-                "Under processor sharing a class holds a fraction of a server, so its queue is not a whole "
-                "number. Ask for its Lq or its number_in_system."
-            )
-        batches = self._batches
-        if (self._part, "queue") not in batches.tallies[0]:
-            servers = int(min(self._servers, 2**62))
-            lines = [
-                t | {(self._part, "queue"): t[self._part, "level"].beyond(servers)} for t in batches.tallies
-            ]
-            batches = replace(batches, tallies=lines)
-        return replace(self._count("queue"), _batches=batches, _typical=float(self._can_wait))
-
-    @cached_property
-    def number_at_arrival(self) -> Observed:
-        """What an arrival finds, lost or not. A batch is one arrival."""
-        return self._count("found")
-
-    @cached_property
-    def number_at_departure(self) -> Observed:
-        """What a customer leaves behind, served or not."""
-        return self._count("left behind")
-
-    @cached_property
-    def waiting_time(self) -> Observed:
-        """The time in the system, less the service received."""
-        heavy = math.inf if self._station.patience else self._heavy_wait
-        return Observed(self._batches, "wait", self._scale, self._typical * self._can_wait, heavy)
-
-    @cached_property
-    def sojourn_time(self) -> Observed:
-        heavy = min(self.waiting_time._heavy, first_infinite_moment(self._service))
-        return Observed(self._batches, "sojourn", self._scale, self._typical, heavy)
-
-    @cached_property
-    def busy_period(self) -> Observed:
-        """From an arrival to an empty system until it is empty again."""
-        return Observed(self._batches, "busy period", self._scale, self._typical, self._heaviest)
-
-    @property
-    def L(self) -> Estimate:
-        return self.number_in_system.mean()
-
-    @property
-    def Lq(self) -> Estimate:
-        if self._shares_servers and self._can_wait:
-            return self._batches.ratio(self._batches.sums("wait", 1), self._time, 1.0)
-        return self._batches.exactly(0.0) if self._shares_servers else self.number_in_queue.mean()
-
-    @property
-    def W(self) -> Estimate:
-        return self.sojourn_time.mean()
-
-    @property
-    def Wq(self) -> Estimate:
-        return self.waiting_time.mean()
-
-    @property
-    def p0(self) -> Estimate:
-        return self.number_in_system.pmf(0)
-
-    @property
-    def utilization(self) -> Estimate:
-        if math.isinf(self._servers):
-            raise ModelError(
-                "With unlimited servers there is no share of them that is busy. L counts the busy ones."
-            )
-        if self._shares_servers:
-            busy = self._batches.sums("sojourn", 1) - self._batches.sums("wait", 1)
-        else:
-            busy = self._batches.sums("level", 1) - self.number_in_queue._power_sums(1)
-        return self._batches.share(busy / self._servers, self._time)
-
-    @property
-    def throughput(self) -> Estimate:
-        served = self._batches.sums("wait", 0) - self._batches.sums("abandoned")
-        time = self._time / self._scale
-        offered = self._batches.sums("offered").sum() / time.sum() if time.sum() else 0.0
-        return self._batches.ratio(served, time, offered)
-
-    @property
-    def blocking_probability(self) -> Estimate:
-        if limit(self._station.capacity) >= limit(self._station.population):
-            return self._batches.exactly(0.0)
-        return self._batches.share(self._batches.sums("lost"), self._batches.sums("offered"))
-
-    @property
-    def wait_probability(self) -> Estimate:
-        return self._share_of_admitted("delayed", self._can_wait)
-
-    @property
-    def abandon_probability(self) -> Estimate:
-        return self._share_of_admitted("abandoned", self._can_wait and self._station.patience is not None)
-
-    def _share_of_admitted(self, name: str, possible: bool) -> Estimate:
-        if not possible:
-            return self._batches.exactly(0.0)
-        admitted = self._batches.sums("wait", 0)
-        return self._batches.share(self._batches.sums(name), admitted, admitted.sum())
-
-    def _count(self, name: str) -> Observed:
-        return Observed(self._batches, name, _heavy=math.inf if self._limited else self._heavy_wait)
-
-    @property
-    def _typical(self) -> float:
-        return mean_of(self._service)
-
-    @property
-    def _time(self) -> np.ndarray:
-        return self._batches.sums("level", 0)
-
-    @property
-    def _shares_servers(self) -> bool:
-        return self._part is not None and self._station.discipline is Discipline.PS
-
-    def summary(self) -> dict[str, Estimate]:
-        station = self._station
-        optional = {
-            "utilization": station.servers != sympy.oo,
-            "blocking_probability": station.capacity != sympy.oo,
-            "abandon_probability": station.patience is not None,
-        }
-        names = ("L", "Lq", "W", "Wq", "p0", "utilization", "throughput", "wait_probability", *optional)
-        return {name: getattr(self, name) for name in names if optional.get(name, True)}
-
-    def _precision(self) -> float:
-        widths = [each._precision() for each in self.classes]
-        if not self.diverging and min(self.sojourn_time._heavy, self.number_in_system._heavy) > 1:
-            for whole, part in ((self.L, self.Lq), (self.W, self.Wq)):
-                widths += [
-                    _relative(whole, whole.mean),
-                    _relative(part, max(part.mean, _SLIGHT_WAIT * whole.mean)),
-                ]
-        return max((width for width in widths if not math.isnan(width)), default=math.nan)
+        return listing({} if self.diverging else self.summary(), self.warnings)
 
 
 class ChainSimulation(Simulation):
@@ -297,7 +118,12 @@ class ChainSimulation(Simulation):
         return {"L": self.L, "p0": self.p0} | shares
 
 
-def _relative(found: Estimate, size: float) -> float:
+def listing(estimates: dict[str, Estimate], warnings: tuple[str, ...]) -> str:
+    width = max(map(len, estimates), default=0)
+    return "\n".join([*(f"{name:<{width}}  {value}" for name, value in estimates.items()), *warnings])
+
+
+def relative_width(found: Estimate, size: float) -> float:
     reach = max(found.high - found.mean, found.mean - found.low)
     if math.isnan(reach) or math.isinf(reach):
         return math.inf

@@ -21,7 +21,8 @@ from symq.simulation.chains import ChainRun
 from symq.simulation.estimates import checked_count, checked_share
 from symq.simulation.observer import Path
 from symq.simulation.outlook import check_feasible, overloaded
-from symq.simulation.results import ChainSimulation, Outcome, Simulation, StationSimulation
+from symq.simulation.results import ChainSimulation, Outcome, Simulation
+from symq.simulation.station_results import StationSimulation
 from symq.simulation.stations import StationRun
 from symq.symbols import keyword
 
@@ -30,6 +31,7 @@ _DEFAULT_CUSTOMERS = 100_000
 _EVENTS_PER_CUSTOMER = 2
 _LEAST_WARM_UP = 1000
 _PILOT = 20_000
+_MOST_IN_ALL = 10**12
 _MOST_OVERLOADED = 10**6
 # How far a run goes in search of a precision unless it is given a count: each is about a minute.
 _MOST_FAST, _MOST_SLOW = 5 * 10**8, 5 * 10**7
@@ -65,6 +67,8 @@ def simulate(
         checked_count(replications, "replications"),
         bool(keep_path),
     )
+    if (length or 1) * plan.replications > _MOST_IN_ALL:
+        raise ModelError("A run of more than 10¹² customers or events would take days. Ask for fewer.")
     if precision is not None:
         return _to_precision(plan, checked_share(precision, "precision"), length, executor)
     default = _DEFAULT_CUSTOMERS * (1 if isinstance(model, Station) else _EVENTS_PER_CUSTOMER)

@@ -202,6 +202,8 @@ def test_progress_rises_to_its_total():
         (station(lam=0.5, mu=1, vacation=Deterministic(1e-9)), {}, "vacations"),
         (station(), {"customers": 0}, "customers must be a whole number"),
         (station(), {"customers": "many"}, "customers must be a number"),
+        (station(), {"customers": "1,000"}, "customers must be a number"),
+        (station(), {"customers": 1e30}, "fewer"),
         (station(), {"customers": 10, "events": 10}, "not both"),
         (station(), {"seed": -1}, "seed"),
         (station(), {"confidence": 95}, "0.95"),
