@@ -12,8 +12,9 @@ from symq.algebra.printing.layout import Printer, indicator, split_fraction
 
 
 class LatexPrinter(Printer):
-    #: How many exponents deep the printer is. There, a fraction is written with a slash.
-    _depth = 0
+    def __init__(self, inline: bool = False) -> None:
+        #: Above 0 in an exponent or in a sentence, where a fraction is written with a slash.
+        self._depth = int(inline)
 
     def unknown(self, node: Any) -> str:
         return sympy.latex(node)
@@ -34,11 +35,9 @@ class LatexPrinter(Printer):
         return "".join(joined)
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> str:
-        top, bottom = self.product(above), self.product(below)
         if not self._depth:
-            return rf"\frac{{{top}}}{{{bottom}}}"
-        top = self.brackets(top) if len(above) == 1 and above[0].is_Add else top
-        return f"{top}/{self.brackets(bottom) if len(below) > 1 or below[0].is_Add else bottom}"
+            return rf"\frac{{{self.product(above)}}}{{{self.product(below)}}}"
+        return super().fraction(above, below)
 
     def raised(self, base: str, exponent: Expr) -> str:
         self._depth += 1
@@ -96,5 +95,5 @@ class LatexPrinter(Printer):
         return r"\left(\begin{array}{" + "c" * node.cols + "} " + r" \\ ".join(rows) + r" \end{array}\right)"
 
 
-def latex(expr: Any) -> str:
-    return LatexPrinter()(sympy.sympify(expr, strict=True))
+def latex(expr: Any, inline: bool = False) -> str:
+    return LatexPrinter(inline)(sympy.sympify(expr, strict=True))

@@ -10,11 +10,13 @@ import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from symq.algebra.nodes import Defined, Prime
+from symq.algebra.nodes import Coefficient, Defined, OverRoots, Prime
 from symq.algebra.printing.names import symbol_latex
 from symq.symbols import GREEK, VARIABLES, lam, s, z
 
 _BIG = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Piecewise, Defined)
+#: Signs that would take in whatever is written after them.
+_OPEN_ENDED = (sympy.Sum, sympy.Product, sympy.Integral, OverRoots, Coefficient)
 
 
 def is_negative(term: Expr) -> bool:
@@ -148,7 +150,11 @@ class Printer:
         raise NotImplementedError
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> str:
-        raise NotImplementedError
+        top, bottom = self.product(above), self.product(below)
+        if (len(above) == 1 and above[0].is_Add) or (above and isinstance(above[-1], _OPEN_ENDED)):
+            top = self.brackets(top)
+        loose = len(below) > 1 or below[0].is_Add or below[0].is_Mul or isinstance(below[0], _OPEN_ENDED)
+        return f"{top}/{self.brackets(bottom) if loose else bottom}"
 
     def raised(self, base: str, exponent: Expr) -> str:
         raise NotImplementedError

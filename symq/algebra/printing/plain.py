@@ -64,15 +64,6 @@ class PlainPrinter(Printer):
         named = isinstance(factor, sympy.core.function.AppliedUndef) and after[0] == "("
         return not named and (factor.is_Number or self._is_sign(factor, text) or text[-1] == ")")
 
-    def fraction(self, above: list[Expr], below: list[Expr]) -> str:
-        top, bottom = self.product(above), self.product(below)
-        open_ended = (sympy.Add, sympy.Sum, sympy.Product, sympy.Integral)
-        if (len(above) == 1 and above[0].is_Add) or (above and isinstance(above[-1], open_ended[1:])):
-            top = self.brackets(top)
-        return (
-            f"{top}/{self.brackets(bottom) if len(below) > 1 or isinstance(below[0], open_ended) else bottom}"
-        )
-
     def raised(self, base: str, exponent: Expr) -> str:
         if base == "e":
             text = self(exponent)
