@@ -1,0 +1,223 @@
+"""Solves the equations of a finite chain by removing one state at a time (Grassmann, Taksar and Heyman).
+
+Nothing is subtracted, so the same code serves for rational functions, for fractions and for balls.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import sympy
+from flint import acb, arb, fmpq
+from sympy import Expr
+
+from symq import progress
+from symq.algebra.balls import Scope
+from symq.algebra.field import Field
+from symq.errors import NotDerivable
+from symq.solvers.chains.finite.graph import Graph, State
+from symq.steps import Board
+
+#: The most terms in one rational function, and in all the results together.
+MAX_TERMS, MAX_TOTAL_TERMS = 3000, 40_000
+#: Fractions longer than this give way to balls. Python refuses to print much longer integers.
+MAX_BITS = 12_000
+#: Up to this many states are removed from the last to the first, as a reader would.
+FEW = 12
+_LONGEST_TIDIED = 120
+
+Found = TypeVar("Found")
+
+
+class TooLarge(NotDerivable):
+    """This arithmetic would take too long."""
+
+
+class Arithmetic:
+    """Converts rates, and meters the work, in units of about a microsecond."""
+
+    budget = 0.0
+    refusal = ""
+
+    def __init__(self) -> None:
+        self.spent = 0.0
+
+    def __call__(self, value: Expr) -> Any:
+        raise NotImplementedError
+
+    def cost(self, value: Any) -> float:
+        return 0.5
+
+    def spend(self, value: Any, count: int = 1) -> None:
+        """Account for `count` operations on numbers like `value`."""
+        self.spent += count * self.cost(value)
+        if self.spent > self.budget:
+            raise TooLarge(self.refusal)
+
+    def expression(self, value: Any, board: Board) -> Expr:
+        raise NotImplementedError
+
+
+class Balls(Arithmetic):
+    budget = 3e7
+    refusal = "The chain has too many states and transitions to solve. Use simulate()."
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._scope = Scope({})
+
+    def __call__(self, value: Expr) -> arb:
+        number = self._scope(value)
+        return number.real if isinstance(number, acb) else arb(number)
+
+
+class Fractions(Arithmetic):
+    budget = 1.5e6
+
+    def __call__(self, value: Expr) -> fmpq:
+        return fmpq(value.p, value.q)
+
+    def cost(self, value: fmpq) -> float:
+        bits = value.height_bits()
+        return 1 + (bits / 250) ** 1.4 if bits <= MAX_BITS else float("inf")
+
+    def expression(self, value: fmpq, board: Board) -> Expr:
+        return sympy.Rational.from_coprime_ints(int(value.p), int(value.q))
+
+
+class Symbolic(Arithmetic):
+    budget = 6e6
+    refusal = (
+        f"The symbolic solution is too large: it is limited to {MAX_TERMS} terms in one probability and "
+        f"{MAX_TOTAL_TERMS} in all. Give numbers for some of the parameters when you build the model, or use "
+        "simulate()."
+    )
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.field = Field()
+
+    def __call__(self, value: Expr) -> Any:
+        return self.field(value)
+
+    def cost(self, value: Any) -> float:
+        return 60 + 3 * len(value) ** 1.3 if len(value) <= MAX_TERMS else float("inf")
+
+    def expression(self, value: Any, board: Board) -> Expr:
+        return board.tidy(value.expression()) if len(value) <= _LONGEST_TIDIED else value.expression()
+
+    def check_total(self, values: Any) -> None:
+        if sum(map(len, values)) > MAX_TOTAL_TERMS:
+            raise TooLarge(self.refusal)
+
+
+def exactly(graph: Graph, solve: Callable[[Arithmetic], Found]) -> tuple[Arithmetic, Found] | None:
+    """Run `solve` in exact arithmetic. None if that is too much work and the rates are numbers, so balls will do."""
+    arithmetic = Fractions() if all(rate.is_Rational for rate in graph.distinct_rates) else Symbolic()
+    try:
+        return arithmetic, solve(arithmetic)
+    except NotDerivable:
+        if graph.numeric:
+            return None
+        raise
+
+
+@dataclass(frozen=True)
+class Pivot:
+    """x[state] = constant + Σ factors[a]·x[a], over states that were removed later."""
+
+    state: State
+    constant: Any
+    factors: dict[State, Any]
+
+
+def eliminate(
+    graph: Graph, entering: Mapping[State, Expr], number: Arithmetic, killing: Expr = sympy.S.Zero
+) -> list[Pivot]:
+    """Bring x[b]·(rate out of b + killing) = entering[b] + Σ x[a]·rate[a][b] to triangular form.
+
+    x[b] is the mean time spent in b by what enters, until it overflows or is killed.
+    """
+    states, zero = list(graph.rates), number(sympy.S.Zero)
+    index = {state: at for at, state in enumerate(states)}
+    rows = [{index[b]: number(rate) for b, rate in graph.rates[a].items()} for a in states]
+    columns = [{index[a] for a in graph.entering[b]} for b in states]
+    lost = [number(graph.overflow.get(a, sympy.S.Zero)) + number(killing) for a in states]
+    source = [number(entering[b]) if b in entering else zero for b in states]
+    pivots: list[Pivot] = []
+    for k in _order(rows, columns):
+        row, factors = rows[k], {}
+        out = sum(row.values(), lost[k])
+        number.spend(out, 2 * len(row) + 1)
+        constant = source[k] / out
+        for b, rate in row.items():
+            columns[b].discard(k)
+            source[b] += constant * rate
+        for a in columns[k]:
+            other = rows[a]
+            factors[states[a]] = factor = other.pop(k) / out
+            number.spend(factor, len(row) + 1)
+            lost[a] += factor * lost[k]
+            for b, rate in row.items():
+                if b in other:
+                    other[b] += factor * rate
+                elif b != a:
+                    other[b] = factor * rate
+                    columns[b].add(a)
+        pivots.append(Pivot(states[k], constant, factors))
+        if len(states) > FEW:
+            progress.report("eliminating states", len(pivots), len(states))
+    return pivots
+
+
+def _order(rows: list[dict[int, Any]], columns: list[set[int]]) -> Iterator[int]:
+    """The states in turn, each time the one whose removal makes the fewest new transitions."""
+
+    def entry(k: int) -> tuple[int, int]:
+        return len(rows[k]) * len(columns[k]) if len(rows) > FEW else 0, -k
+
+    waiting, done = sorted(map(entry, range(len(rows)))), set()
+    while waiting:
+        first = heapq.heappop(waiting)
+        k = -first[1]
+        if k not in done and first == entry(k):
+            neighbours = columns[k] | rows[k].keys()
+            done.add(k)
+            yield k
+            for other in neighbours:
+                heapq.heappush(waiting, entry(other))
+
+
+def substituted(pivots: list[Pivot], number: Arithmetic) -> dict[State, Any]:
+    """The solution, by back substitution."""
+    values: dict[State, Any] = {}
+    for pivot in reversed(pivots):
+        value = sum((factor * values[a] for a, factor in pivot.factors.items()), pivot.constant)
+        number.spend(value, len(pivot.factors) + 1)
+        values[pivot.state] = value
+    if isinstance(number, Symbolic):
+        number.check_total(values.values())
+    return values
+
+
+@dataclass(frozen=True)
+class Balance:
+    """The stationary probabilities are weights[state]/total. The weight of the first state is 1."""
+
+    pivots: list[Pivot]
+    weights: dict[State, Any]
+    total: Any
+
+
+def balance(graph: Graph, members: list[State], number: Arithmetic) -> Balance:
+    """Solve the balance equations of one class. Whatever leaves it is taken to return to its first state."""
+    pivots = eliminate(graph.within(members[1:]), graph.rates[members[0]], number)
+    weights = {members[0]: number(sympy.S.One), **substituted(pivots, number)}
+    total = number(sympy.S.Zero)
+    for state in members:
+        total += weights[state]
+        number.spend(total)
+    return Balance(pivots, {state: weights[state] for state in members}, total)

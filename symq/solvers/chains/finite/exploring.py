@@ -1,0 +1,193 @@
+"""Lists the states that a chain of rules can reach."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from functools import lru_cache
+
+import sympy
+from flint import fmpq, fmpq_poly
+from sympy import Expr
+
+from symq.algebra.balls import Scope, Undefined
+from symq.algebra.constraints import Constraint, Domain, readable
+from symq.algebra.field import Field
+from symq.algebra.nodes import put
+from symq.errors import ModelError, NotDerivable
+from symq.laws import BatchLaw, Discrete
+from symq.models import Phase, Rule, Rules
+from symq.solvers.chains.finite.graph import Graph, State, written
+from symq.symbols import n
+
+MAX_STATES = 50_000
+_MAX_MOVES = 1_000_000
+#: Probabilities that were typed as floats may add up to this much more than 1.
+_ROUNDING = sympy.Rational(1, 10**14)
+
+
+class Undecided(NotDerivable):
+    """Which states are reached depends on a symbol, such as the K of `if n < K`."""
+
+
+class _Explorer:
+    """Follows the rules up to level `top`."""
+
+    def __init__(self, rules: Rules, top: int) -> None:
+        self.rules, self.top = rules, top
+        self.of_phase: dict[Phase, list[Rule]] = {phase: [] for phase in rules.phases}
+        for rule in rules.rules:
+            self.of_phase[rule.source_phase].append(rule)
+        self._scopes: dict[int, Scope] = {}
+        self._rates: dict[tuple[Expr, int], Expr] = {}
+        self._chances: dict[tuple[BatchLaw, int], Expr] = {}
+
+    def moves(self, state: State) -> Iterator[tuple[State | None, Expr]]:
+        """Each move out of the state. One that passes the top has no target."""
+        level, phase = state
+        scope = self._scopes.get(level) or self._scopes.setdefault(level, Scope({n: fmpq(level)}))
+        for rule in self.of_phase[phase]:
+            try:
+                target = scope.whole(rule.target) if scope(rule.condition) else -1
+            except Undefined as error:
+                raise Undecided(f"The states depend on {error.args[0]}. Give it a value.") from None
+            except ZeroDivisionError:
+                raise ModelError(f"The condition of {rule.place} divides by zero at n = {level}.") from None
+            if target >= 0 and (rate := self._rate(rule, state)) != 0:
+                for size, share in self._sizes(rule.batch, self.top - target):
+                    fits = size is not None and target + size <= self.top
+                    yield (target + (size or 0), rule.target_phase) if fits else None, rate * share
+
+    def _rate(self, rule: Rule, state: State) -> Expr:
+        key = rule.rate, state[0] if _varies(rule.rate) else 0
+        if key not in self._rates:
+            rate = put(rule.rate, {n: sympy.Integer(state[0])})
+            if rate.has(sympy.zoo, sympy.nan) or _sign(rate) == -1:
+                raise ModelError(
+                    f"The rate of {rule.place} is negative or undefined in state {written(state)}, which the "
+                    "chain reaches. Add a condition that stops the rule there."
+                )
+            self._rates[key] = sympy.S.Zero if _sign(rate) == 0 else rate
+        return self._rates[key]
+
+    def _sizes(self, law: BatchLaw | None, room: int) -> list[tuple[int | None, Expr]]:
+        """The sizes of a batch with their probabilities. None stands for all that are larger than `room`."""
+        if law is None:
+            return [(0, sympy.S.One)]
+        if isinstance(law, Discrete):
+            if not all(size.is_Integer for size in law.table):
+                raise Undecided("The states depend on the sizes of a batch. Give them values.")
+            return [(int(size), share) for size, share in law.table.items()]
+        sizes = range(int(law.smallest), int(min(law.largest, room)) + 1)
+        for size in sizes:
+            if (law, size) not in self._chances:
+                self._chances[law, size] = law.pmf(sympy.Integer(size))
+        found = [(size, self._chances[law, size]) for size in sizes]
+        rest = 1 - sympy.Add(*(share for _, share in found)) if law.largest > room else sympy.S.Zero
+        return [(size, share) for size, share in [*found, (None, rest)] if share != 0]
+
+
+@lru_cache(maxsize=4096)
+def _varies(rate: Expr) -> bool:
+    return rate.has(n)
+
+
+@lru_cache(maxsize=4096)
+def _sign(rate: Expr) -> int | None:
+    if rate.is_number:
+        return int(sympy.sign(rate if rate.is_Rational else rate.evalf(30, chop=1e-25)))
+    return Field()(rate).sign()
+
+
+def explore(rules: Rules, top: int, whole: bool = False) -> Graph:
+    """The states up to level `top` that are reached without passing it.
+
+    With `whole`, stop at the first move that passes it: the graph is then only good for its `overflow`.
+    """
+    explorer, rank = _Explorer(rules, top), {phase: at for at, phase in enumerate(rules.phases)}
+    graph, count = Graph({(0, rules.phases[0]): {}}, rules.discrete), 0
+    # Highest first, so that an unbounded chain is found out soon.
+    waiting = [(0, 0)]
+    while waiting and not (whole and graph.overflow):
+        depth, phase = heapq.heappop(waiting)
+        state = -depth, rules.phases[phase]
+        row, moves = graph.rates[state], list(explorer.moves(state))
+        for target, rate in moves:
+            if target is None:
+                graph.overflow[state] = graph.overflow.get(state, 0) + rate
+            elif target != state:
+                row[target] = row[target] + rate if target in row else rate
+                if target not in graph.rates:
+                    graph.rates[target] = {}
+                    heapq.heappush(waiting, (-target[0], rank[target[1]]))
+        if rules.discrete:
+            _step_constraint(state, sympy.Add(*(rate for _, rate in moves))).check()
+        count += len(moves)
+        if len(graph) > MAX_STATES or count > _MAX_MOVES:
+            raise NotDerivable(
+                f"The chain has more than {MAX_STATES} states or {_MAX_MOVES} transitions, which is too many "
+                "to list. Use simulate()."
+            )
+    graph.rates = dict(sorted(graph.rates.items(), key=lambda item: (item[0][0], rank[item[0][1]])))
+    return graph
+
+
+def _step_constraint(state: State, total: Expr) -> Constraint:
+    found = f" {readable(total)}, which is" if total.is_number else ""
+    message = f"The probabilities of leaving state {written(state)} in one step add up to{found} more than 1."
+    return Constraint(written(state), 1 + _ROUNDING - total, Domain.NONNEGATIVE, message)
+
+
+def constraints_of(graph: Graph) -> Iterator[Constraint]:
+    """What the symbols must satisfy for these to be the moves: a rate such as N − 3 may not be negative."""
+    for rate in graph.distinct_rates:
+        if rate.free_symbols and not rate.has(sympy.Indexed) and _sign(rate) is None:
+            yield Constraint(f"The rate {rate}", rate, Domain.RATE)
+    if graph.discrete and not graph.numeric:
+        totals = {graph.leaving(state): state for state in graph.rates}
+        yield from (
+            _step_constraint(s, v) for v, s in totals.items() if v.free_symbols and not v.has(sympy.Indexed)
+        )
+
+
+def horizon(rules: Rules) -> int:
+    """A level that only a chain with infinitely many states passes.
+
+    Above the last turning point each rule fires at every level or at none. A chain that climbs from there by
+    more than one jump for each phase has gained height round a cycle of phases, and can do so again.
+    """
+    turning, jump = 0, 1
+    for rule in rules.rules:
+        whole = sympy.Tuple(rule.target, rule.rate, rule.condition)
+        gaps = [relation.lhs - relation.rhs for relation in whole.atoms(sympy.Rel)]
+        gaps += [a - b for f in whole.atoms(sympy.Min, sympy.Max) for a in f.args for b in f.args]
+        gaps += [part for part in rule.rate.atoms(sympy.Add) if part.has(n)]
+        turning = max([turning, *map(_last_zero, gaps)])
+        largest = rule.batch.largest if rule.batch and rule.batch.largest.is_Integer else 0
+        shifts = [part.as_coeff_Add()[0] for part in rule.target.atoms(sympy.Add) if n in part.args]
+        jump = max(jump, int(sum(map(abs, shifts)) + largest))
+        turning = max(turning, int(sum(map(abs, rule.target.atoms(sympy.Integer))) + largest))
+    return turning + (len(rules.phases) + 1) * jump + 1
+
+
+@lru_cache(maxsize=4096)
+def _last_zero(gap: Expr) -> int:
+    """A level beyond which `gap` is not zero. For anything but a rational function of n it is a guess."""
+    value = Field()(gap)
+    if not value or not gap.has(n):
+        return 0
+    if not value.is_rational_in(n):
+        return int(max((max(abs(v.p), v.q) for v in gap.atoms(sympy.Rational)), default=0))
+    found = [0]
+    for factor, _ in value.factors()[1]:
+        if factor.used() == [n]:
+            roots = fmpq_poly([int(c.expression()) for c in factor.coefficients(n)]).complex_roots()
+            found += [int(float(root.real.mid())) + 2 for root, _ in roots if root.imag == 0]
+    return max(found)
+
+
+@lru_cache(maxsize=8)
+def finite_graph(rules: Rules) -> Graph | None:
+    """All the states, or None if there are infinitely many."""
+    graph = explore(rules, horizon(rules), whole=True)
+    return None if graph.overflow else graph

@@ -1,0 +1,147 @@
+"""A chain with its states listed one by one, and its communicating classes."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from math import gcd
+from typing import Any, TypeVar
+
+import sympy
+from sympy import Expr
+
+from symq.models import ONLY_PHASE, Phase
+
+State = tuple[int, Phase]
+Node = TypeVar("Node", bound=Hashable)
+
+
+@dataclass(eq=False)
+class Graph:
+    """`rates[a][b]` is the rate, or the probability in one step, from a to another state b.
+
+    `overflow` holds the rates of leaving the listed states, when they are only the lowest of a larger chain.
+    """
+
+    rates: dict[State, dict[State, Expr]]
+    discrete: bool = False
+    overflow: dict[State, Expr] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.rates)
+
+    @cached_property
+    def entering(self) -> dict[State, dict[State, Expr]]:
+        found: dict[State, dict[State, Expr]] = {state: {} for state in self.rates}
+        for source, row in self.rates.items():
+            for target, rate in row.items():
+                found[target][source] = rate
+        return found
+
+    @cached_property
+    def distinct_rates(self) -> list[Expr]:
+        rows = (*self.rates.values(), self.overflow)
+        return list(dict.fromkeys(rate for row in rows for rate in row.values()))
+
+    @cached_property
+    def numeric(self) -> bool:
+        return not any(rate.free_symbols for rate in self.distinct_rates)
+
+    @cached_property
+    def top(self) -> int:
+        return max(level for level, _ in self.rates)
+
+    def leaving(self, state: State) -> Expr:
+        return sympy.Add(*self.rates[state].values(), self.overflow.get(state, 0))
+
+    @cached_property
+    def classes(self) -> list[list[State]]:
+        return components(self.rates)
+
+    def is_closed(self, members: Iterable[State]) -> bool:
+        inside = set(members)
+        return all(inside.issuperset(self.rates[state]) and state not in self.overflow for state in inside)
+
+    @cached_property
+    def closed_classes(self) -> list[list[State]]:
+        return [members for members in self.classes if self.is_closed(members)]
+
+    def period(self, members: list[State]) -> int | None:
+        """The gcd of the lengths of the ways back to a state of this class; None if there is no way back."""
+        if any(sympy.expand(self.leaving(state) - 1) != 0 for state in members):
+            return 1
+        inside, depth, found = set(members), {members[0]: 0}, 0
+        for state in (waiting := [members[0]]):
+            for target in inside.intersection(self.rates[state]):
+                if target not in depth:
+                    depth[target] = depth[state] + 1
+                    waiting.append(target)
+                found = gcd(found, depth[state] + 1 - depth[target])
+        return found or None
+
+    def within(self, states: Iterable[State]) -> Graph:
+        """The part on these states. Moves to any other become overflow."""
+        inside = set(states)
+        rates = {
+            a: {b: r for b, r in row.items() if b in inside} for a, row in self.rates.items() if a in inside
+        }
+        lost = {
+            a: sympy.Add(*(r for b, r in self.rates[a].items() if b not in inside), self.overflow.get(a, 0))
+            for a in rates
+            if a in self.overflow or len(rates[a]) < len(self.rates[a])
+        }
+        return Graph(rates, self.discrete, lost)
+
+
+def reached(edges: Mapping[Node, Iterable[Node]], starts: Iterable[Node], avoid: Any = ()) -> list[Node]:
+    """The nodes that can be reached from `starts` without entering one in `avoid`."""
+    found = list(starts)
+    seen = set(found)
+    for node in found:
+        new = [target for target in edges[node] if target not in seen and target not in avoid]
+        seen.update(new)
+        found += new
+    return found
+
+
+def components(edges: Mapping[Node, Iterable[Node]]) -> list[list[Node]]:
+    """The strongly connected components, by Kosaraju's method, in the order of the keys of `edges`.
+
+    SymPy's version recurses too deeply for long chains, and SciPy takes longer to import than this to run.
+    """
+    backwards: dict[Node, list[Node]] = {node: [] for node in edges}
+    for node, targets in edges.items():
+        for target in targets:
+            backwards[target].append(node)
+    leader: dict[Node, Node] = {}
+    for node in reversed(_finishing_order(edges)):
+        if node not in leader:
+            leader |= dict.fromkeys(reached(backwards, [node], leader), node)
+    groups: dict[Node, list[Node]] = {}
+    for node in edges:
+        groups.setdefault(leader[node], []).append(node)
+    return list(groups.values())
+
+
+def _finishing_order(edges: Mapping[Node, Iterable[Node]]) -> list[Node]:
+    finished, seen = [], set()
+    waiting = [(node, False) for node in edges]
+    while waiting:
+        node, opened = waiting.pop()
+        if opened:
+            finished.append(node)
+        elif node not in seen:
+            seen.add(node)
+            waiting += [(node, True), *((target, False) for target in edges[node] if target not in seen)]
+    return finished
+
+
+def written(state: State) -> str:
+    return str(state[0]) if state[1] == ONLY_PHASE else f"({state[0]}, {state[1]})"
+
+
+def listed(states: list[State], most: int = 8) -> str:
+    """A set of states in words, with the middle left out of a long one."""
+    words = [written(state) for state in states]
+    return "{" + ", ".join(words if len(words) <= most else [*words[:3], "…", words[-1]]) + "}"

@@ -1,0 +1,127 @@
+"""Chains of rules that reach finitely many states."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.constraints import completed, parameters_of
+from symq.errors import ModelError, NotDerivable
+from symq.models import ONLY_PHASE, Phase, Rules
+from symq.solvers.chains.base import ChainSolution
+from symq.solvers.chains.finite.exploring import Undecided, constraints_of, finite_graph
+from symq.solvers.chains.finite.graph import Graph, State, listed
+from symq.solvers.chains.finite.levels import Levels
+from symq.solvers.chains.finite.steady import Hidden, Steady, balance_equations, balance_step
+from symq.solvers.chains.finite.timed import AtTime, board_for, names_at
+from symq.solvers.chains.finite.transient import distribution_at
+from symq.solvers.once import once
+from symq.solvers.solution import Unanswered, always_stable
+from symq.solvers.variables.variable import Count
+from symq.steps import Board, Prose, Result, Step, eq
+from symq.symbols import j, n
+
+
+def only_class(classes: list[list[State]], remedy: str) -> list[State]:
+    if len(classes) > 1:
+        shown = " and ".join(listed(members, 4) for members in classes[:2])
+        raise ModelError(
+            f"The chain has {len(classes)} closed classes, {'among them ' * (len(classes) > 2)}{shown}, so no "
+            f"single stationary distribution describes its long run. {remedy}"
+        )
+    return classes[0]
+
+
+def transient_states(graph: Graph, members: list[State]) -> Prose:
+    inside = set(members)
+    others = [state for state in graph.rates if state not in inside]
+    if not others:
+        return Prose("Each can be reached from every other.")
+    return Prose(
+        "Sooner or later it leaves # for good, so there the probability is 0. The others can all reach each other.",
+        listed(others),
+    )
+
+
+class Finite(ChainSolution):
+    method = "finite"
+
+    @classmethod
+    def applies(cls, model: Rules) -> bool:
+        try:
+            return finite_graph(model) is not None
+        except Undecided:
+            return _finite_with_values(model)
+        except (ModelError, NotDerivable):
+            return True  # the first question says what is wrong
+
+    @cached_property
+    def graph(self) -> Graph:
+        graph = finite_graph(self.rules)
+        if graph is None:
+            raise Unanswered()
+        return graph
+
+    @property
+    def _letter(self) -> str:
+        return self.names.density.removesuffix("_{#}")
+
+    def _prepare(self, board: Board) -> Board:
+        board.constraints = completed([*board.constraints, *constraints_of(self.graph)], ())
+        examples = (
+            eq(base[j], (j + 2) / (2 * j + 7 + at) / 3) for at, base in enumerate(self.rules.sequences)
+        )
+        board.stand_ins.append(Hidden(tuple(examples)))
+        return board
+
+    @cached_property
+    def balance_equations(self) -> Step:
+        try:
+            equations = balance_equations(self.graph, self._letter)
+        except NotDerivable:
+            equations = None
+        if equations is None:
+            return super().balance_equations
+        return balance_step(self.graph, equations, self.origin)
+
+    @cached_property
+    def members(self) -> list[State]:
+        return only_class(self.graph.closed_classes, "Add a rule that joins them, or ask for at(t).")
+
+    @cached_property
+    def stability(self) -> Result:
+        states = list(self.graph.rates)
+        text = Prose(f"The chain reaches {len(states)} state{'s' * (len(states) > 1)}, #.", listed(states))
+        text += transient_states(self.graph, self.members)
+        text += "So there is a steady state, whatever the rates."
+        return always_stable(self._prepare(self.board), text, self.origin)
+
+    @cached_property
+    def level(self) -> Levels:
+        law = Steady(
+            self.board, self.graph, self.members, self._letter, [self.stability, self.balance_equations]
+        )
+        return Levels(law, self.names, dict.fromkeys(phase for _, phase in self.members), self._letter)
+
+    def probability(self, level: Expr | None, phase: Phase) -> Result:
+        return self.level.density(level) if phase == ONLY_PHASE else self.level.in_phase(phase, level)
+
+    def phase_probability(self, phase: Phase) -> Result:
+        return super().phase_probability(phase) if phase == ONLY_PHASE else self.level.phase(phase)
+
+    @once
+    def at(self, time: Expr) -> Count:
+        board = self._prepare(board_for(self.rules.constraints, time, self.rules.discrete))
+        law = distribution_at(board, self.graph, {(0, self.rules.phases[0]): sympy.S.One}, time, self.origin)
+        return AtTime(Levels(law, names_at(*law.clock)), time)
+
+
+def _finite_with_values(model: Rules) -> bool:
+    """Whether the chain is bounded by a symbol, so that the refusal can ask for its value."""
+    sizes = parameters_of(sympy.Tuple(*((rule.target, rule.condition) for rule in model.rules))) - {n}
+    try:
+        return finite_graph(model.subs(dict.fromkeys(sizes, sympy.Integer(3)))) is not None
+    except (ModelError, NotDerivable):
+        return False

@@ -1,0 +1,220 @@
+"""The stationary distribution of a finite chain, with its working."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.nodes import cases
+from symq.models import Phase
+from symq.solvers.chains.balance import state as named
+from symq.solvers.chains.finite.computed import Measure, Numbers
+from symq.solvers.chains.finite.elimination import FEW, Arithmetic, Balance, Balls, balance, exactly
+from symq.solvers.chains.finite.graph import Graph, State
+from symq.solvers.once import once
+from symq.steps import Board, Equation, Kind, Prose, Result, Step, eq, step
+from symq.symbols import n
+
+#: The most equations, or states with numeric rates, that one step lists.
+MOST_LISTED = 60
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """Definitions that the recheck needs and that are too many to display."""
+
+    equations: tuple[Equation, ...]
+
+    def stand_in(self) -> Iterable[Equation]:
+        return self.equations
+
+
+class Distribution:
+    """Probabilities of states, to be summed. When `listed`, a formula in n is written out level by level."""
+
+    board: Board
+    listed: bool
+    levels: list[int]
+    top: Expr
+    #: The time, if the distribution is not a steady one.
+    clock: tuple[Expr, ...] = ()
+
+    def total(
+        self, text: Prose | str, label: Expr, measure: Measure, *working: Expr, uses: Any = ()
+    ) -> Result:
+        """Conclude that `label` is this sum. `working` says so in the names of the probabilities."""
+        raise NotImplementedError
+
+    def grounds(self, results: list[Result]) -> list[Any]:
+        """What a table of these results rests on."""
+        return list(results)
+
+
+def balance_equations(graph: Graph, letter: str) -> list[Equation] | None:
+    """Flow out equals flow in, with runs of like levels written once. None if they are too many to show."""
+
+    def form(state: State) -> tuple[Any, ...]:
+        inflow = frozenset((a[0] - state[0], a[1], rate) for a, rate in graph.entering[state].items())
+        return graph.leaving(state), inflow
+
+    runs: list[list[State]] = []
+    for phase in dict.fromkeys(phase for _, phase in graph.rates):
+        states = enumerate(state for state in graph.rates if state[1] == phase)
+        for _, group in itertools.groupby(states, lambda pair: (pair[1][0] - pair[0], form(pair[1]))):
+            run = [state for _, state in group]
+            runs += [run] if len(run) > 2 else [[state] for state in run]
+            if len(runs) > MOST_LISTED:
+                return None
+    equations, rank = [], {state: at for at, state in enumerate(graph.rates)}
+    for run in sorted(runs, key=lambda run: rank[run[0]]):
+        (low, phase), (out, inflow) = run[0], form(run[0])
+        level, when = (n, (n >= low) & (n <= run[-1][0])) if len(run) > 1 else (low, sympy.true)
+        into = sympy.Add(*(rate * named(level + shift, source, letter) for shift, source, rate in inflow))
+        equations.append(eq(out * named(level, phase, letter), into, when=when))
+    return equations
+
+
+def balance_step(graph: Graph, equations: Iterable[Equation], uses: Iterable[Any]) -> Step:
+    text = (
+        "In the steady state, the probability leaving each state in one step equals that entering it."
+        if graph.discrete
+        else "In the steady state, the flow out of each state equals the flow in."
+    )
+    return step(text, *equations, uses=uses, kind=Kind.MODEL)
+
+
+def probabilities(graph: Graph, members: list[State]) -> dict[State, Any]:
+    """The stationary probabilities of one class, as balls."""
+    solved = balance(graph, members, Balls())
+    return {state: weight / solved.total for state, weight in solved.weights.items()}
+
+
+class Steady(Distribution):
+    """`members` is the one closed class. `uses` are the steps that state the equations and the classes."""
+
+    def __init__(
+        self, board: Board, graph: Graph, members: list[State], letter: str, uses: Iterable[Any]
+    ) -> None:
+        self.board, self.graph, self.members, self.letter, self.uses = (
+            board,
+            graph,
+            members,
+            letter,
+            list(uses),
+        )
+        self.levels = sorted({level for level, _ in members})
+        self.top = sympy.Integer(self.levels[-1])
+        self.exact: tuple[Arithmetic, Balance] | None = exactly(graph, partial(balance, graph, members))
+        self.listed = self.exact is not None and (len(members) <= MOST_LISTED or not graph.numeric)
+        self.numbers = Numbers(partial(probabilities, graph, members))
+        if self.exact is None:
+            self.value(Measure("pmf", self.top)).evalf(3)  # refuse now, if even balls are too much work
+
+    def name(self, state: State) -> Expr:
+        return named(*state, self.letter)
+
+    @once
+    def value(self, measure: Measure) -> Expr:
+        if self.exact is None or measure.kind == "pgf" or not measure.argument.is_Integer:
+            return self.numbers.node(measure) if self._counts(measure) else sympy.S.Zero
+        number, solved = self.exact
+        terms = (weight * solved.weights[state] for state, weight in self._weights(measure).items())
+        return number.expression(sum(terms, number(sympy.S.Zero)) / solved.total, self.board)
+
+    def _counts(self, measure: Measure) -> bool:
+        return measure.kind == "pgf" or not measure.argument.is_Integer or bool(self._weights(measure))
+
+    def _weights(self, measure: Measure) -> dict[State, int]:
+        one_level = measure.kind == "pmf"
+        return measure.weights(self._by_level.get(int(measure.argument), ()) if one_level else self.members)
+
+    @cached_property
+    def _by_level(self) -> dict[int, list[State]]:
+        return {level: list(states) for level, states in itertools.groupby(self.members, lambda s: s[0])}
+
+    def total(
+        self, text: Prose | str, label: Expr, measure: Measure, *working: Expr, uses: Any = ()
+    ) -> Result:
+        value = self.value(measure)
+        if not working and measure.kind == "pmf" and measure.argument.is_Integer:
+            working = (sympy.Add(*map(self.name, self._weights(measure))),)
+        return self.board.conclude(text, label, *working, value, uses=[self.solved, *uses], tidy=False)
+
+    def grounds(self, results: list[Result]) -> list[Any]:
+        return [earlier for result in results for earlier in result.step.uses]
+
+    @cached_property
+    def solved(self) -> Step:
+        """The step after which every probability is known."""
+        first = self.name(self.members[0])
+        if self.exact is None or not self.listed:
+            return self._in_numbers()
+        number, solved = self.exact
+        write = partial(number.expression, board=self.board)
+        ratios = {state: write(weight) for state, weight in solved.weights.items()}
+        base = self.value(Measure("pmf", sympy.Integer(self.members[0][0]), self.members[0][1]))
+        self._define(lambda phase: by_level({a: r * base for (a, p), r in ratios.items() if p == phase}))
+        if len(ratios) == 1:
+            return step("The chain ends in this state, and stays there.", eq(first, 1), uses=self.uses)
+        multiples = [eq(self.name(state), ratio * first) for state, ratio in ratios.items()]
+        reduced = [
+            eq(
+                self.name(pivot.state),
+                sympy.Add(
+                    write(pivot.constant) * first,
+                    *(write(f) * self.name(a) for a, f in pivot.factors.items()),
+                ),
+            )
+            for pivot in solved.pivots[: FEW * (len(ratios) <= FEW)]
+        ]
+        text = Prose(
+            "Eliminate the states one at a time: solve the equation of each for its probability, and put that "
+            "into the other equations."
+        )
+        back = Prose("Substitute back. Every probability is a multiple of #.", first)
+        if reduced and not set(reduced) <= set(multiples):
+            shown = step(back, *multiples, uses=[step(text, *reduced, uses=self.uses)])
+        else:
+            shown = step(text + back, *multiples, uses=self.uses)
+        return step(
+            "The probabilities add up to 1.", eq(self._everything(), 1), eq(first, base), uses=[shown]
+        )
+
+    def _in_numbers(self) -> Step:
+        self._define(lambda phase: self.numbers.node(Measure("pmf", n, phase)))
+        how = "exact fractions" if self.exact else "interval arithmetic, at the precision that is asked for"
+        text = (
+            f"Eliminate the {len(self.members)} states one at a time, in {how}. Substitute back, and scale the "
+            "probabilities to add up to 1. The first of them:"
+        )
+        first = [
+            eq(self.name(s), self.numbers.node(Measure("pmf", sympy.Integer(s[0]), s[1])))
+            for s in self.members[:3]
+        ]
+        return step(text, eq(self._everything(), 1), *first, uses=self.uses)
+
+    def _everything(self) -> Expr:
+        if len(self.members) <= FEW:
+            return sympy.Add(*map(self.name, self.members))
+        phases = dict.fromkeys(phase for _, phase in self.members)
+        return sympy.Sum(sympy.Add(*(named(n, phase, self.letter) for phase in phases)), (n, 0, self.top))
+
+    def _define(self, column: Callable[[Phase], Expr]) -> None:
+        phases = dict.fromkeys(phase for _, phase in self.graph.rates)
+        self.board.stand_ins.append(Hidden(tuple(eq(named(n, p, self.letter), column(p)) for p in phases)))
+
+
+def by_level(values: dict[int, Expr]) -> Expr:
+    """A formula in n with these values, and 0 at every other level."""
+
+    def branches() -> Iterator[tuple[Expr, Any]]:
+        yield from ((v, sympy.Eq(n, level, evaluate=False)) for level, v in values.items() if v != 0)
+        yield sympy.S.Zero, sympy.true
+
+    return cases(*branches())

@@ -1,0 +1,82 @@
+"""The level at a time, given its moments and probabilities as functions of t."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.constraints import Constraint, Domain, completed
+from symq.algebra.nodes import WholeQuantile
+from symq.solvers.variables.variable import Count, Names, each_case
+from symq.steps import Board, Prose, Result, name
+from symq.symbols import n, t
+
+
+@dataclass(frozen=True)
+class TimeNames(Names):
+    """Every name takes the time as an argument."""
+
+    time: Expr = t
+
+    def moment(self, order: int) -> Expr:
+        return name("E[N(#)]")(self.time) if order == 1 else name("E[N(#)^{#}]")(self.time, order)
+
+    def tail(self, at: Expr) -> Expr:
+        return name("P(N(#) > #)")(self.time, at)
+
+
+def names_at(time: Expr = t) -> TimeNames:
+    return TimeNames("N", "", "P(#, #)", "P_{#}(#)", time)
+
+
+def board_for(constraints: tuple[Constraint, ...], time: Expr, discrete: bool) -> Board:
+    """A board of its own, since what holds at a time does not assume a steady state."""
+    label = str(time) if time.is_Symbol else "The time"
+    steps = [Constraint(f"{label}, a number of steps,", time, Domain.WHOLE)] if discrete else []
+    return Board(completed([*constraints, *steps], ()))
+
+
+class AtTime(Count):
+    """`general` answers at the time in its `names`, which is t or else `time` itself."""
+
+    def __init__(self, general: Count, time: Expr) -> None:
+        super().__init__(general.board, general.names)
+        assert isinstance(general.names, TimeNames)
+        self.general, self.time, self.clock = general, time, general.names.time
+
+    def _then(self, result: Result) -> Result:
+        return result if self.clock == self.time else self.at(result, t, self.time)
+
+    def moment(self, order: int) -> Result:
+        return self._then(self.general.moment(order))
+
+    def density(self, at: Expr | None = None) -> Result:
+        return self._then(self.general.density(at))
+
+    def sf(self, at: Expr | None = None) -> Result:
+        return self._then(self.general.sf(at))
+
+    def transform(self, at: Expr | None = None) -> Result:
+        return self._then(self.general.transform(at))
+
+    def var(self) -> Result:
+        first, second = self.general.moment(1), self.general.moment(2)
+        text = "The variance is the second moment less the square of the mean."
+        sides = name(r"\mathrm{Var}[N(#)]")(self.clock), second.name - first.name**2
+        value = second.value - first.value**2
+        short = sympy.count_ops(value) < 200 and not value.has(sympy.Piecewise)
+        return self._then(self.board.conclude(text, *sides, value, uses=[first, second], tidy=short))
+
+    def cdf(self, at: Expr | None = None) -> Result:
+        tail = self.general.sf(at)
+        sides = name(r"P(N(#) \le #)")(self.clock, n if at is None else at), 1 - tail.name
+        value = each_case(tail.value, lambda part: 1 - part)
+        return self._then(self.board.conclude("Take the complement.", *sides, value, uses=[tail], tidy=False))
+
+    def quantile(self, p: Expr) -> Result:
+        tail = self.sf()
+        text = Prose("The quantile is the first $n$ whose tail probability is at most #.", 1 - p)
+        label = name("q_{N(#)}(#)")(self.time, p)
+        return self.board.conclude(text, label, WholeQuantile(tail.value, n, p), uses=[tail], tidy=False)
