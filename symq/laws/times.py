@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from fractions import Fraction
 from functools import cached_property
@@ -18,6 +19,9 @@ from symq.symbols import x
 
 if TYPE_CHECKING:
     import numpy as np
+
+#: Above this many distinct values, the moments of an Empirical law are rounded to 15 digits.
+_MOST_EXACT = 2000
 
 
 class Deterministic(TimeLaw):
@@ -129,7 +133,19 @@ class Empirical(TimeLaw):
     def atoms(self) -> tuple[tuple[Expr, Expr], ...]:
         return tuple((value, sympy.Rational(count, len(self.values))) for value, count in self._counts)
 
+    @cached_property
+    def _is_long(self) -> bool:
+        import numpy as np
+
+        return np.unique(self.values).size > _MOST_EXACT
+
     def moment(self, order: int) -> Expr:
+        if self._is_long:
+            # No term is negative, so floats lose nothing here; the power of two keeps them in range.
+            exponent = math.frexp(self.values.max())[1]
+            mean = float(((self.values * 2.0**-exponent) ** order).mean())
+            value = sympy.Rational(mean) * sympy.Integer(2) ** (exponent * order)
+            return sympy.Rational(str(value.evalf(15)))
         # Summing by denominator keeps this linear in the number of values.
         totals: Counter[int] = Counter()
         for value, count in self._counts:

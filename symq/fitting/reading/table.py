@@ -1,0 +1,206 @@
+"""A file's table: choosing columns, and reading out their cells."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import re
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from symq.errors import DataError, suggestion
+from symq.fitting.reading.cells import MISSING, Kind, kind_of, tidy, unit_in, words
+from symq.fitting.reading.layout import Heading, Layout, find_layout
+from symq.fitting.reading.options import Options
+from symq.fitting.reading.sources import Source, sources
+
+_TOTAL = re.compile(r"(grand |sub ?)?(total[es]?|sum|summe|somma|gesamt)")
+_SUMMARY = re.compile(r"average|avg|mean|media|median|mittelwert|count|std|st ?dev|min(imum)?|max(imum)?")
+
+
+@dataclass
+class Column:
+    """Cells that are not missing, and the row that each comes from."""
+
+    cells: list[str]
+    rows: np.ndarray
+    label: str
+    name: str = ""
+    unit: str | None = None
+    separator: str = ""
+    #: The first cells of the other columns, which may show how the file writes its numbers.
+    neighbours: list[str] = field(default_factory=list)
+
+    def fault(self, index: int, problem: str) -> DataError:
+        cell = self.cells[index]
+        shown = cell if len(cell) <= 40 else cell[:39] + "…"
+        where = f", column {self.name}" if self.name else ""
+        return DataError(f"{self.label}, row {self.rows[index]}{where}: {shown!r} {problem}")
+
+
+def is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def skipped_note(rows: Sequence[int] | np.ndarray, whole_rows: bool = False) -> list[str]:
+    count = len(rows)
+    listed = ", ".join(map(str, rows[:5])) + (", …" if count > 5 else "")
+    plural = "s" * (count > 1)
+    what = f"row{plural} with an empty or n/a cell" if whole_rows else f"empty or n/a cell{plural}"
+    return [f"Skipped {count} {what} (row{plural} {listed})."] if count else []
+
+
+class Table:
+    def __init__(
+        self, path: object, options: Options, asked: Sequence[object], several: bool = False
+    ) -> None:
+        names = [name for name in asked if isinstance(name, str)]
+        several = several or any(str(name) == "2" for name in asked)
+        self.source, layout = _chosen(sources(path, options, names, several), options, names, str(path))
+        self.label = self.source.label
+        self.headings, self._above, self.has_header = layout.headings, layout.above, layout.has_header
+        self.notes = [*self.source.notes, *layout.notes]
+        filled = [h.index for h in self.headings if (h.names if self.has_header else _mostly_filled(h))]
+        remarks = [h.index for h in self.headings if h.kind is Kind.TEXT and not self.has_header]
+        self._width = max(filled + remarks, default=0) + 1
+        self._single = len(filled) == 1
+        self._label_places = range(2 if self._width > 1 else 0)
+
+    def valued(self, *kinds: Kind) -> list[Heading]:
+        """The columns that hold values of these kinds, without those that only number the rows."""
+        found = [h for h in self.headings[: self._width] if h.kind in kinds]
+        others = any(h.kind.is_value and not h.counts_rows for h in self.headings)
+        return [h for h in found if not (h.counts_rows and (others or h.name))]
+
+    def find(self, name: object) -> Heading:
+        """The column with this name, whatever its case and spacing, or at this place, counted from 1."""
+        found = _matching(self.headings, name) if isinstance(name, str) else []
+        if len(found) > 1:
+            places = " and ".join(str(h.index + 1) for h in found)
+            raise DataError(f"{self.label}: columns {places} are both called {name!r}. Give the number.")
+        if found:
+            return found[0]
+        is_place = isinstance(name, numbers.Integral | str) and re.fullmatch(r"[0-9]{1,6}", str(name))
+        if is_place and 1 <= int(str(name)) <= len(self.headings):
+            return self.headings[int(str(name)) - 1]
+        hint = suggestion(str(name), [h.name for h in self.headings if h.name])
+        raise DataError(
+            f"{self.label} has no column {name!r}.{hint} Its columns, counted from 1, are {self.listed()}."
+        )
+
+    def listed(self, headings: Sequence[Heading] = ()) -> str:
+        shown = headings or [h for h in self.headings if h.names or h.kind is not Kind.MISSING]
+        return ", ".join(map(str, shown[:30])) + (", …" if len(shown) > 30 else "")
+
+    def read(self, *headings: Heading) -> list[Column]:
+        """The cells of these columns, from the rows that have them all."""
+        places = [heading.index for heading in headings]
+        cells: list[list[str]] = [[] for _ in places]
+        rows, skipped, blank = array("q"), array("q"), array("q")
+        summaries: list[int] = []
+        for number, row in self.source.rows():
+            if number <= self._above:
+                continue
+            if not "".join(row).strip():
+                if self._single and rows:  # with one column, an empty row is an empty cell
+                    blank.append(number)
+                continue
+            if self._is_aside(number, row, summaries):
+                continue
+            skipped.extend(blank)
+            del blank[:]
+            picked = [tidy(row[place]) if place < len(row) else "" for place in places]
+            if not MISSING.isdisjoint(map(str.lower, picked)):
+                skipped.append(number)
+                continue
+            rows.append(number)
+            for column, cell in zip(cells, picked, strict=True):
+                column.append(cell)
+        if not rows:
+            raise DataError(f"{self.label} has no values in column {self.listed(headings)}.")
+        self.skipped = skipped
+        self.notes += skipped_note(skipped, whole_rows=len(places) > 1)
+        self.notes += [f"Row {number} is a total or a summary, and is left out." for number in summaries[:5]]
+        base = Column([], np.array(rows), self.label, separator=self.source.separator)
+        return [self._column(base, h, own) for h, own in zip(headings, cells, strict=True)]
+
+    def _column(self, base: Column, heading: Heading, cells: list[str]) -> Column:
+        others = [c for h in self.headings if h is not heading and h.kind is Kind.NUMBER for c in h.cells]
+        name = str(heading) if heading.name or not self._single else ""
+        return replace(base, cells=cells, name=name, unit=heading.unit, neighbours=others)
+
+    def _is_aside(self, number: int, row: list[str], summaries: list[int]) -> bool:
+        """Whether the row is a comment or a total. One that spills past the last column is refused."""
+        if row[0].startswith("# ") and not any(kind_of(tidy(cell)).is_value for cell in row[1:]):
+            return True
+        if len(row) > self._width and "".join(row[self._width :]).strip():
+            raise DataError(
+                f"{self.label}, row {number}: there are more cells than the {self._width} of the "
+                f"{'header' if self.has_header else 'other rows'}. Name every column; and if the numbers "
+                "have commas in them, put them in quotes or use semicolons between the columns."
+            )
+        for place in self._label_places:
+            label = row[place].strip(" :").lower() if place < len(row) else ""
+            if label[:1].isalpha() and (_TOTAL.fullmatch(label) or self._is_summary(label, place)):
+                summaries.append(number)
+                return True
+        return False
+
+    def _is_summary(self, label: str, place: int) -> bool:
+        if not _SUMMARY.fullmatch(label):
+            return False
+        # In a column of text, Max may be a customer and "average" a priority.
+        heading = self.headings[place]
+        once = sum(cell.lower().strip(" :") == label for cell in heading.cells) < 2
+        return heading.kind is not Kind.TEXT or not heading.name or (once and label in ("mean", "average"))
+
+
+def _mostly_filled(heading: Heading) -> bool:
+    return 2 * sum(map(bool, heading.cells)) > len(heading.cells)
+
+
+def _matching(headings: list[Heading], name: str) -> list[Heading]:
+    def squeezed(text: str) -> str:
+        return words(text).replace(" ", "") or text.strip()
+
+    def without_unit(text: str) -> str:
+        return squeezed(words(text).rpartition(" ")[0] if unit_in(text) else text)
+
+    for fold, wanted in (
+        (str.strip, name.strip()),
+        (squeezed, squeezed(name)),
+        (without_unit, squeezed(name)),
+    ):
+        found = [h for h in headings if wanted in map(fold, [*h.names, " ".join(h.names)]) and h.names]
+        if found:
+            return found
+    return []
+
+
+def _chosen(found: list[Source], options: Options, names: list[str], label: str) -> tuple[Source, Layout]:
+    """The one sheet that was asked for, or that holds a table."""
+    titles = ", ".join(repr(source.sheet) for source in found)
+    if options.sheet is not None:
+        if not any(source.sheet for source in found):
+            raise DataError(f"{label} is not a workbook, so it has no sheets. Leave sheet out.")
+        wanted = str(options.sheet).strip().casefold()
+        by_name = [source for source in found if source.sheet.strip().casefold() == wanted]
+        found = by_name or [source for place, source in enumerate(found, 1) if str(place) == wanted]
+        if not found:
+            raise DataError(f"{label} has no sheet {options.sheet!r}. Its sheets are {titles}.")
+    tables = [(source, layout) for source in found if (layout := find_layout(source.head(), label))]
+    if not tables:
+        raise DataError(f"{label} holds no numbers or times. Give a table with one measurement to a row.")
+    tables = [t for t in tables if all(_matching(t[1].headings, name) for name in names)] or tables
+    tables = [t for t in tables if any(map(_holds_data, t[1].headings))] or tables
+    if len(tables) > 1:
+        titles = ", ".join(repr(source.sheet) for source, _ in tables)
+        raise DataError(f"{label} has data in the sheets {titles}. Choose one with sheet= (--sheet).")
+    return tables[0]
+
+
+def _holds_data(heading: Heading) -> bool:
+    return heading.kind.is_value and sum(kind_of(cell) is heading.kind for cell in heading.cells[:20]) > 1
