@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from symq import steps
+from symq.render.screen import fitted
 from symq.render.terminal import derivation_text
 
 
@@ -15,6 +16,11 @@ class Derivation(steps.Derivation):
 
     def __repr__(self) -> str:
         return derivation_text(self.steps)
+
+    def _repr_markdown_(self) -> str:
+        from symq.render.notebook import derivation_markdown
+
+        return derivation_markdown(self.steps)
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,7 +38,7 @@ class Equations(Sequence[steps.Equation]):
         return f"\\begin{{gathered}}\n{rows}\n\\end{{gathered}}"
 
     def __repr__(self) -> str:
-        return "\n".join(map(str, self.equations))
+        return fitted("\n".join(map(str, self.equations)))
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"

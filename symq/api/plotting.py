@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from symq.api.calling import Caller
+from symq.api.point import arrays_among
 from symq.api.problem import Answer
 from symq.errors import ModelError
 from symq.parsing.values import match
@@ -35,14 +36,6 @@ def shown(chart: Chart, axes: Any = None) -> Any:
     elif not hasattr(axes, "errorbar"):
         raise ModelError(f"ax must be Matplotlib axes, as from pyplot.subplots(), not {type(axes).__name__}.")
     return draw(chart, axes)
-
-
-def arrays_among(values: Mapping[str, Any]) -> list[str]:
-    return [
-        name
-        for name, value in values.items()
-        if name != "classes" and (isinstance(value, list | tuple | range) or getattr(value, "ndim", 0))
-    ]
 
 
 def swept(answer: Answer, values: Mapping[str, Any], name: Line) -> tuple[Line, Series]:

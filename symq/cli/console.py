@@ -15,6 +15,7 @@ import click
 
 from symq import progress
 from symq.errors import SymqError
+from symq.render.screen import legible
 
 BAD_INPUT = 2
 #: Work that ends sooner than this shows no progress bar.
@@ -27,8 +28,7 @@ def echo(text: object, *, err: bool = False) -> None:
     for bar in _bars:
         bar.close()
     stream = sys.stderr if err else sys.stdout
-    encoding = stream.encoding or "ascii"
-    click.echo(str(text).encode(encoding, "replace").decode(encoding), err=err)
+    click.echo(legible(str(text), stream), err=err)
 
 
 def echo_json(data: Any) -> None:

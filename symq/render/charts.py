@@ -105,6 +105,9 @@ def chart_drawing(chart: Chart) -> Drawing:
         matplotlib.rcParams.update(style)  # type: ignore[arg-type]
         figure = Figure((4.4, 2.35), dpi=72, layout="constrained", frameon=False)
         axes = draw(chart, figure.add_subplot(facecolor="none"), words)
+        # The name of the y axis goes above it, where it need not be turned on its side.
+        axes.set_title(axes.get_ylabel(), loc="left", fontsize=LABEL_SIZE)
+        axes.set_ylabel("")
         axes.set_ylim(bottom=min(0, axes.dataLim.y0))
         figure.savefig(io.BytesIO(), format="svg")  # settles the layout
         figure.set_layout_engine("none")
@@ -141,10 +144,18 @@ class _Recorder(RendererBase):
             self.drawing.shapes.append(Shape(pieces, stroke, fill, gc.get_linewidth(), dashes))
 
     def draw_text(  # type: ignore[override]
-        self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any = False, mtext: Any = None
+        self,
+        gc: Any,
+        x: float,
+        y: float,
+        s: str,
+        prop: Any,
+        angle: float,
+        ismath: Any = False,
+        mtext: Any = None,
     ) -> None:
         width = self.get_text_width_height_descent(s, prop, False)[0]
-        alignment = "center" if angle or mtext is None else mtext.get_horizontalalignment()
+        alignment = "center" if mtext is None else mtext.get_horizontalalignment()
         anchor, share = {"left": ("start", 0), "center": ("middle", 0.5), "right": ("end", 1)}[alignment]
-        at = complex(x, y) + complex(share * width, 0.3 * LABEL_SIZE) * (1j if angle else 1)
-        self.drawing.labels.append(Label(at, self.lines.get(s) or line(s), anchor, upright=bool(angle)))
+        at = complex(x, y) + complex(share * width, 0.3 * LABEL_SIZE)
+        self.drawing.labels.append(Label(at, self.lines.get(s) or line(s), anchor))

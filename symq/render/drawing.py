@@ -32,7 +32,6 @@ class Label:
     at: Place
     text: Line
     anchor: str = "middle"
-    upright: bool = False
 
 
 @dataclass

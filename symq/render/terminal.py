@@ -1,16 +1,34 @@
-"""Derivations as plain text."""
+"""Derivations and tables as plain text."""
 
 from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
 
-from symq.steps import Step
+from symq.render.screen import COLUMNS, fitted, legible
+from symq.steps import Kind, Step
 
 
-def derivation_text(steps: Sequence[Step], width: int = 80) -> str:
+def derivation_text(steps: Sequence[Step], sources: bool = False) -> str:
+    """Numbered steps. With `sources`, each says whether it is a principle, and which steps it uses."""
+    numbers = {(step.text, step.equations): number for number, step in enumerate(steps, 1)}
     lines = []
     for number, step in enumerate(steps, 1):
-        lines += textwrap.wrap(step.text, width, initial_indent=f"{number:>2}  ", subsequent_indent="    ")
-        lines += [f"      {equation}" for equation in step.equations]
+        text = step.text
+        if sources:
+            used = sorted({numbers[used.text, used.equations] for used in step.uses})
+            text = "Principle. " * (step.kind is Kind.PRINCIPLE) + text
+            text += f" [from {', '.join(map(str, used))}]" * bool(used)
+        lines += textwrap.wrap(
+            legible(text), COLUMNS, initial_indent=f"{number:>2}  ", subsequent_indent="    "
+        )
+        lines += [fitted(f"      {equation}") for equation in step.equations]
     return "\n".join(lines)
+
+
+def table_text(rows: Sequence[Sequence[str]]) -> str | None:
+    """Columns under a header row; None if they are too wide for the terminal."""
+    cells = [[legible(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    return "\n".join(lines) if max(map(len, lines)) <= COLUMNS else None

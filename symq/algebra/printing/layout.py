@@ -214,11 +214,16 @@ class Printer:
     def _Add(self, node: Any) -> str:
         if (gathered := common_factor(node)) is not None:
             return self(gathered)
-        first, *rest = ordered_terms(node)
-        signed = (f" {self.minus} {self._negated(t)}" if is_negative(t) else f" + {self(t)}" for t in rest)
-        return self(first) + "".join(signed)
+        (sign, first), *rest = self.signed_terms(node)
+        return sign.strip("+") + self.term(first) + "".join(f" {s} {self.term(t)}" for s, t in rest)
 
-    def _negated(self, term: Expr) -> str:
+    def signed_terms(self, total: Expr) -> list[tuple[str, Expr]]:
+        return [(self.minus if is_negative(term) else "+", term) for term in ordered_terms(total)]
+
+    def term(self, term: Expr) -> str:
+        """A term of a sum, without its sign."""
+        if not is_negative(term):
+            return self(term)
         _, above, below = split_fraction(term)
         if not below and len(above) == 1 and above[0].is_Add:
             return self.brackets(self(above[0]))
@@ -227,7 +232,7 @@ class Printer:
     def _Mul(self, node: Any) -> str:
         negative, above, below = split_fraction(node)
         if negative:
-            return self.minus + self._negated(node)
+            return self.minus + self.term(node)
         return self.fraction(above, below) if below else self.product(above)
 
     _Rational = _Mul

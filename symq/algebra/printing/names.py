@@ -16,18 +16,28 @@ _COMMANDS = GREEK | {
     "min": "min", "max": "max", "exp": "exp", "lceil": "⌈", "rceil": "⌉", "lfloor": "⌊", "rfloor": "⌋",
     "left": "", "right": "", "quad": "  ",
 }  # fmt: skip
-_ESCAPES = {
+#: The LaTeX command for each sign and Greek letter.
+SIGNS = {sign: command for command, sign in _COMMANDS.items() if len(sign) == 1 and not sign.isascii()} | {
+    "Σ": "Sigma", "Π": "Pi", "√": "surd",
+}  # fmt: skip
+ESCAPES = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
     ">": r"\textgreater{}", "|": r"\textbar{}", "#": r"\#", "$": r"\$", "%": r"\%", "&": r"\&", "_": r"\_",
     "{": r"\{", "}": r"\}",
 }  # fmt: skip
-_UNESCAPES = {written: character for character, written in _ESCAPES.items()}
-_TEXT = r"\\text\{((?:\\text[a-z]+\{\}|\\.|[^{}\\])*)\}"
+_UNESCAPES = {written: character for character, written in ESCAPES.items()}
+#: A run of words inside a formula.
+TEXT = r"\\text\{((?:\\text[a-z]+\{\}|\\.|[^{}\\])*)\}"
 
 
 def escape_math(word: str) -> str:
     """A user's word, such as the name of a phase, as upright text inside a formula."""
-    return r"\text{" + "".join(_ESCAPES.get(character, character) for character in word) + "}"
+    return r"\text{" + "".join(ESCAPES.get(character, character) for character in word) + "}"
+
+
+def unescaped(words: str) -> str:
+    """The inside of a \\text, as it was before `escape_math`."""
+    return re.sub(r"\\text[a-z]+\{\}|\\.", lambda part: _UNESCAPES.get(part[0], part[0]), words)
 
 
 @lru_cache(maxsize=2000)
@@ -67,7 +77,7 @@ def to_unicode(snippet: str) -> str:
     words: list[str] = []
 
     def set_aside(found: re.Match[str]) -> str:
-        words.append(re.sub(r"\\text[a-z]+\{\}|\\.", lambda part: _UNESCAPES.get(part[0], part[0]), found[1]))
+        words.append(unescaped(found[1]))
         return chr(0xE000 + len(words) - 1)
 
     def restored(text: str) -> str:
@@ -82,7 +92,7 @@ def to_unicode(snippet: str) -> str:
         return scripted(inner, found[1]).replace("_", "\0").replace("^", "\1")
 
     text = (
-        re.sub(_TEXT, set_aside, snippet)
+        re.sub(TEXT, set_aside, snippet)
         .replace("-", "−")
         .replace("'''", "‴")
         .replace("''", "″")

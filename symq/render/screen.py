@@ -1,0 +1,99 @@
+"""Text for a terminal: at most 80 columns wide, and in ASCII where Unicode cannot be shown."""
+
+from __future__ import annotations
+
+import re
+import sys
+import unicodedata
+from typing import Any
+
+COLUMNS = 80
+
+_SIGNS = {
+    "−": "-", "–": "-", "—": "--", "·": "*", "×": "x", "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "→": "->",
+    "′": "'", "″": "''", "‴": "'''", "…": "..", "±": "+/-", "‘": "'", "’": "'", "“": '"', "”": '"', "⌊": "floor(",
+    "⌋": ")", "⌈": "ceil(", "⌉": ")", "ℒ": "Laplace", "ℓ": "l", "∂": "d", "\u0304": "bar", "\u0303": "tilde",
+}  # fmt: skip
+_WORDS = {"∞": "inf", "√": "sqrt", "∫": "int", "λ": "lam", "Λ": "Lam"}
+_LOWERED = "[₀-₎ₐ-ₜᵢᵣᵤᵥⱼ]+"
+_RAISED = "[⁰¹²³⁴-ⁿⁱᵃᵇᶜᵈʲᵏᵐʳᵗ]+"
+#: Marks each end of a spelled-out sign, which needs a space if a letter or a digit is next to it.
+_EDGE = "\0"
+
+
+def can_show(text: str, stream: Any = None) -> bool:
+    try:
+        text.encode(getattr(stream or sys.stdout, "encoding", None) or "utf-8")
+    except (UnicodeEncodeError, LookupError):
+        return False
+    return True
+
+
+def legible(text: str, stream: Any = None) -> str:
+    """The text as it is if the stream can show mathematics, and otherwise in ASCII."""
+    return text if can_show("λₙ" + text, stream) else to_ascii(text)
+
+
+def to_ascii(text: str) -> str:
+    """λPₙ₋₁ becomes lam P_(n-1)."""
+
+    def script(mark: str, small: str) -> str:
+        plain = unicodedata.normalize("NFKC", small)
+        return mark + (plain if len(plain) == 1 or plain.isdigit() else f"({plain})") + _EDGE
+
+    text = re.sub(r"([ΣΠ])(?=\[)", lambda found: _EDGE + ("sum" if found[1] == "Σ" else "prod"), text)
+    text = re.sub(_LOWERED, lambda found: script("_", found[0]), text)
+    text = re.sub(_RAISED, lambda found: script("^", found[0]), text)
+    text = re.sub(
+        "(.)([\u0303\u0304])", rf"{_EDGE}\1\2{_EDGE}", unicodedata.normalize("NFD", text.replace("≠", "!="))
+    )
+    text = re.sub(r"[^\x00-\x7f]", lambda found: _spelled(found[0]), text)
+    # A small Greek letter before a bracket multiplies it; a capital, such as Π, is a function.
+    text = re.sub(rf"(?<={_EDGE})([a-z]+){_EDGE}(?=\()", lambda m: m[1] + " " * (m[1] != "sqrt"), text)
+    text = re.sub(rf"(?<=[\w)']){_EDGE}+(?=[A-Za-z0-9])", " ", text)
+    return text.replace(_EDGE, "")
+
+
+def _spelled(character: str) -> str:
+    if character in _SIGNS:
+        return _SIGNS[character]
+    words = unicodedata.name(character, "").split()
+    if character in _WORDS or words[:1] == ["GREEK"]:
+        greek = words[-1].title() if "CAPITAL" in words else words[-1].lower()
+        return _EDGE + _WORDS.get(character, greek) + _EDGE
+    if unicodedata.combining(character):
+        return ""
+    return " " if character.isspace() else character.encode("ascii", "backslashreplace").decode()
+
+
+def fitted(text: str, hanging: int = 4, stream: Any = None) -> str:
+    """Legible text whose long lines are broken, and go on `hanging` columns further in."""
+    return "\n".join(row for whole in legible(text, stream).split("\n") for row in _broken(whole, hanging))
+
+
+def _broken(text: str, hanging: int) -> list[str]:
+    indent = " " * min(len(text) - len(text.lstrip()) + hanging, COLUMNS // 2)
+    rows, depth = [], 0
+    while len(text) > COLUMNS:
+        at, depth = _best_break(text, depth, prose=not hanging)
+        rows.append(text[:at].rstrip())
+        text = indent + text[at:].lstrip()
+    return [*rows, text]
+
+
+def _best_break(text: str, depth: int, prose: bool) -> tuple[int, int]:
+    """Where to end the row, and how many brackets are open there: the fewest, and before a sign if it can."""
+    choices = []
+    start = len(text) - len(text.lstrip())
+    for at, character in enumerate(text[: COLUMNS + 1]):
+        before, after = text[at - 1], text[at + 1 : at + 3]
+        if character == " ":
+            cost = 0 if before == "," or after[:1] in "=≈<>≤≥" else 12 if after in ("+ ", "− ", "- ") else 45
+        else:
+            cost = 30 if character in "/·" or (character, before) == ("(", ")") else 200
+        if at > start + 10:
+            choices.append(
+                ((200 * (character != " ") + 4 * depth if prose else cost + 25 * depth) - at, at, depth)
+            )
+        depth += (character in "([{") - (character in ")]}")
+    return min(choices)[1:]

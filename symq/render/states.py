@@ -1,0 +1,184 @@
+"""The part of a chain that a diagram shows: the first levels, and those around each threshold."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy import Expr, Symbol
+
+from symq.algebra.constraints import Constraint, in_order
+from symq.algebra.nodes import put
+from symq.laws import Discrete
+from symq.models import Phase, Rule
+from symq.steps import name
+from symq.symbols import n
+
+_MOST_COLUMNS = 10
+_MOST_SIZES = 4
+#: A symbol such as c or K is stood in for by a number this far from any other, to decide where rules fire.
+_APART = 1000
+
+State = tuple[int, Phase]
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A state is a column and a phase. A column whose level is None stands for the levels that are left out."""
+
+    levels: tuple[Expr | None, ...]
+    phases: tuple[Phase, ...]
+    states: tuple[State, ...]
+    rates: dict[tuple[State, State], Expr]
+    #: Whether some arrow of a state that is shown was left out.
+    partial: bool
+
+
+def graph_of(
+    rules: Sequence[Rule], phases: Sequence[Phase], constraints: Sequence[Constraint], loops: bool = False
+) -> Graph | None:
+    """None if no honest picture fits a page. With `loops`, a move that stays put is drawn too."""
+    sizes = in_order(symbol for rule in rules for symbol in _switches(rule).free_symbols - {n})
+    stand_ins = _stand_ins(sizes, constraints)
+    if stand_ins is None:
+        return None
+    chain = _Chain(rules, stand_ins)
+    for first, near in ((4 if len(phases) == 1 else 3, 1), (2, 1), (1, 1), (1, 0)):
+        graph = chain.graph(chain.levels(first, near), tuple(phases), loops)
+        if len(graph.levels) <= _MOST_COLUMNS:
+            return graph
+    return None
+
+
+def _switches(rule: Rule) -> Any:
+    """The parts of a rule that compare the level with something, or move it."""
+    choices = [part for part in rule.rate.atoms(sympy.Min, sympy.Max, sympy.Rel) if part.has(n)]
+    return sympy.Tuple(rule.target, rule.condition, *choices)
+
+
+def _stand_ins(sizes: Sequence[Symbol], constraints: Sequence[Constraint]) -> dict[Symbol, Expr] | None:
+    if len(sizes) > _MOST_SIZES:
+        return None
+    # Servers, then room, then population, is the usual order; any order that the model allows will do.
+    for order in itertools.permutations(sorted(sizes, key=lambda symbol: symbol.name.swapcase())):
+        point = {symbol: sympy.Integer(_APART**2 * 10**at) for at, symbol in enumerate(order)}
+        decided = [c for c in (constraint.subs(point) for constraint in constraints) if c.value.is_number]
+        if all(c.domain.holds(c.value) for c in decided):
+            return point
+    return None
+
+
+class _Chain:
+    def __init__(self, rules: Sequence[Rule], stand_ins: dict[Symbol, Expr]) -> None:
+        self.rules, self.stand_ins = rules, stand_ins
+
+    def number(self, expr: Any) -> Any:
+        return expr.xreplace(self.stand_ins)
+
+    def at(self, expr: Any, level: Expr) -> Any:
+        """`expr` at a level, with each comparison, min and max decided."""
+
+        def decided(node: Any) -> Any:
+            found = self.number(node.xreplace({n: level}))
+            if isinstance(node, sympy.Rel):
+                return found
+            return next((a for a in node.args if self.number(a.xreplace({n: level})) == found), node)
+
+        switches = expr.atoms(sympy.Rel, sympy.Min, sympy.Max)
+        return put(put(expr, {node: decided(node) for node in switches}), {n: level})
+
+    def marks(self) -> Iterator[Expr]:
+        """The levels at which something changes, and the length of each jump."""
+        for rule in self.rules:
+            parts = _switches(rule)
+            pairs = [node.args for node in parts.atoms(sympy.Rel)]
+            pairs += [p for f in parts.atoms(sympy.Min, sympy.Max) for p in itertools.combinations(f.args, 2)]
+            for left, right in pairs:
+                rest, moving = sympy.expand(left - right).as_independent(n, as_Add=True)
+                if moving in (n, -n):
+                    yield -rest * moving / n
+            jump = self.at(rule.target, sympy.S.Zero)
+            yield from (jump, -jump)
+
+    def levels(self, first: int, near: int) -> list[Expr]:
+        marks = [mark for mark in self.marks() if self.number(mark).is_Integer and self.number(mark) > 1]
+        around = [mark + step for mark in marks for step in range(-near, near + 1)]
+        found = {int(self.number(level)): level for level in [*map(sympy.Integer, range(first + 1)), *around]}
+        # A gap of one level takes as much room as the level itself.
+        found |= {at + 1: level + 1 for at, level in found.items() if at + 2 in found and at + 1 not in found}
+        return [found[at] for at in sorted(found)]
+
+    def moves(self, level: Expr, phase: Phase) -> Iterator[tuple[int | None, Phase, Expr]]:
+        """Where a state leads, and at what rate. None stands for the larger batches, which are not drawn."""
+        for rule in self.rules:
+            if rule.source_phase != phase or self.at(rule.condition, level) != sympy.true:
+                continue
+            target, rate = self.number(self.at(rule.target, level)), self.at(rule.rate, level)
+            if not target.is_Integer or target < 0 or rate == 0:
+                continue
+            for size, chance in _sizes(rule, 3 if level == 0 else 2):
+                yield None if size is None else int(target) + size, rule.target_phase, rate * chance
+
+    def graph(self, levels: list[Expr], phases: tuple[Phase, ...], loops: bool) -> Graph:
+        shown = {int(self.number(level)): level for level in levels}
+        # The level on each side of a gap stands for the gap, so that arrows come out of it too.
+        edges = {at + d: level + d for at, level in shown.items() for d in (-1, 1) if at + d >= 0}
+        known = edges | shown
+        moves = {(at, phase): list(self.moves(known[at], phase)) for at in known for phase in phases}
+        reached = _reached(moves, sorted(known), phases[0])
+        columns: list[int | None] = []
+        column_of = {}
+        for at in sorted({at for at, _ in reached}):
+            if at in shown or not columns or columns[-1] is not None:
+                columns.append(at if at in shown else None)
+            column_of[at] = len(columns) - 1
+        rates: dict[tuple[State, State], Expr] = {}
+        partial = False
+        for at, phase in sorted(reached, key=lambda state: (state[0], phases.index(state[1]))):
+            for goal, goal_phase, rate in moves[at, phase]:
+                if (goal, goal_phase) == (at, phase) and not (loops and at in shown):
+                    continue
+                inside = [end in shown for end in (at, goal)]
+                if goal is not None and (all(inside) or (any(inside) and abs(goal - at) == 1)):
+                    arrow = (column_of[at], phase), (column_of[goal], goal_phase)
+                    rates[arrow] = rates.get(arrow, 0) + rate
+                else:
+                    partial |= at in shown
+        states = dict.fromkeys(
+            (column_of[at], p) for at in sorted(column_of) for p in phases if (at, p) in reached
+        )
+        rows = tuple(phase for phase in phases if any(phase == other for _, other in states))
+        return Graph(
+            tuple(None if at is None else shown[at] for at in columns), rows, tuple(states), rates, partial
+        )
+
+
+def _sizes(rule: Rule, largest: int) -> list[tuple[int | None, Any]]:
+    law = rule.batch
+    if law is None:
+        return [(0, 1)]
+    if isinstance(law, Discrete):
+        table = dict(law.table)
+        return [(int(size) if size.is_Integer else None, chance) for size, chance in table.items()]
+    chance = name(f"{getattr(law, 'name', 'g')}_{{#}}")
+    return [*((size, chance(size)) for size in range(int(law.smallest), largest + 1)), (None, 1)]
+
+
+def _reached(moves: dict[State, list[Any]], levels: list[int], start: Phase) -> set[State]:
+    """The states that the chain gets to. A move into a gap is taken to reach both ends of it."""
+    reached, waiting = set(), [(0, start)]
+    while waiting:
+        state = waiting.pop()
+        if state in reached:
+            continue
+        reached.add(state)
+        for goal, phase, _ in moves[state]:
+            if goal in levels:
+                waiting.append((goal, phase))
+            elif goal is not None:
+                ends = [at for at in levels if at < goal][-1:] + [at for at in levels if at > goal][:1]
+                waiting += [(at, phase) for at in ends]
+    return reached
