@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import sympy
@@ -24,6 +24,25 @@ _LONGEST_WRITTEN_OUT = 6
 def phase_label(phase: Phase) -> str:
     """A phase as LaTeX that is safe inside a name."""
     return str(phase) if isinstance(phase, int) else escape_math(phase)
+
+
+def marked(letter: str, phase: Phase) -> str:
+    """A letter with the phase as its subscript, if there are phases."""
+    if phase == ONLY_PHASE:
+        return letter
+    return (f"{{{letter}}}" if "_" in letter else letter) + f"_{{{phase_label(phase)}}}"
+
+
+def unnamed(side: Expr) -> Expr:
+    """The left side of an equation that does not define it: the recheck reads a bare name as a definition."""
+    return sympy.Mul(1, side, evaluate=False) if isinstance(side, sympy.core.function.AppliedUndef) else side
+
+
+def weighted_sum(whole: Expr, lasting: Expr, terms: Iterable[tuple[Expr, Expr]]) -> Expr:
+    """Σ rate·term: the lasting rate times the `whole` sum, corrected for the terms whose rate differs."""
+    odd = [(rate, term) for rate, term in terms if rate != lasting]
+    missing = sympy.Add(*(term for _, term in odd))
+    return lasting * (whole - missing) + sympy.Add(*(rate * term for rate, term in odd))
 
 
 def state(level: Any, phase: Phase = ONLY_PHASE, letter: str = "P") -> Expr:
@@ -74,7 +93,7 @@ def _equations(
             out, into = (_at_level(side, low) for side in (out, into))
         if into != 0:
             yield eq(
-                out,
+                unnamed(out),
                 into,
                 when=sympy.true
                 if low == high

@@ -14,6 +14,7 @@ from symq.algebra.field import Field, Ratio
 from symq.algebra.nodes import put
 from symq.errors import NotDerivable
 from symq.models import Rules
+from symq.solvers.chains.balance import weighted_sum
 from symq.solvers.chains.base import ChainSolution
 from symq.solvers.chains.moves import Move, at_least, from_level, moves_of, thresholds
 from symq.solvers.solution import load_below_one
@@ -93,12 +94,8 @@ class SkipFree(ChainSolution):
 
     def _flow(self, move: Move) -> Expr:
         """Σ rate(n)·Pₙ·zⁿ: the lasting rate times P(z), corrected at the levels where the rate differs."""
-        lasting = _rate_at(move, self.boundary)
-        levels = [level for level in range(self.boundary) if _rate_at(move, level) != lasting]
-        missing = sympy.Add(*(self._state(level) * z**level for level in levels))
-        return lasting * (self._whole - missing) + sympy.Add(
-            *(_rate_at(move, m) * self._state(m) * z**m for m in levels)
-        )
+        terms = [(_rate_at(move, level), self._state(level) * z**level) for level in range(self.boundary)]
+        return weighted_sum(self._whole, _rate_at(move, self.boundary), terms)
 
     @cached_property
     def transformed(self) -> Step:

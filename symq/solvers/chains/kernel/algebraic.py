@@ -1,0 +1,224 @@
+"""The generating-function method in exact algebra, with the parameters left as symbols.
+
+Every condition used is one that the true probabilities must meet, and they are imposed until one solution is
+left. So a formula is right wherever it has a value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from flint import fmpq
+from sympy import Symbol
+
+from symq import progress
+from symq.algebra.field import Ratio
+from symq.algebra.inversion import divided
+from symq.errors import NotDerivable
+from symq.laws import BatchLaw, Discrete
+from symq.models import Phase
+from symq.solvers.chains.kernel.elimination import ONE, Elimination, Row, add, combined
+from symq.solvers.chains.kernel.layout import Layout, Part, Total
+from symq.solvers.chains.kernel.local import Local, over_one_denominator
+from symq.solvers.chains.kernel.outline import needs_a_value
+from symq.solvers.chains.kernel.roots import Factor, Roots, radicals
+from symq.solvers.once import once
+from symq.solvers.variables.laws import Sizes
+from symq.steps import Board
+from symq.symbols import x, z
+
+#: With more named roots than this, a formula reads better in the unknown probabilities themselves.
+_MOST_NAMED = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Reason:
+    """Why a condition holds: its `kind`, the part whose function it is about, and the factor or root if any."""
+
+    kind: str
+    part: Part | None = None
+    about: Any = None
+
+
+class Algebraic:
+    """Building it does the rational work. `finish` then settles the unknowns that are left."""
+
+    def __init__(self, board: Board, layout: Layout, batches: Mapping[BatchLaw, Sizes]) -> None:
+        self.board, self.layout, self.threshold = board, layout, layout.outline.threshold
+        sizes = {self.threshold: fmpq(layout.least_threshold + 2)} if layout.cut else {}
+        self.local = Local(board, batches, sizes)
+        self.field, self.roots = self.local.field, Roots(self.local)
+        self.tail = next((part for part in layout.runs if layout.shared and not part.below), None)
+        self.solver = Elimination(
+            [*layout.unknowns, *([(self.tail.start, self.tail.phase)] if self.tail else [])]
+        )
+        for row in layout.balances(self.field, self._chance):
+            self.solver.impose(row)
+        #: What the balance of the lowest levels gives, and then each further unknown with its reason.
+        self.boundary = {key: dict(row) for key, row in self.solver.solved.items()}
+        self.found: list[tuple[Reason, Any, Row]] = []
+        self.ratio: Symbol | None = None
+        self.lower_roots: dict[Symbol, Ratio] = {}
+        self.runs = self._solve_runs()
+        self.functions = {part: self._function(part) for part in layout.parts}
+        self.mixed: dict[Factor, None] = {}
+        self._impose(self._rational_conditions())
+        self.values: dict[Any, Ratio] = {}
+
+    def _chance(self, law: BatchLaw, size: int) -> Ratio | None:
+        """None if it is not known: the equation is then left to the conditions at z = 0, which may not need it."""
+        known = size < law.smallest or (law.concrete and not isinstance(law, Discrete))
+        return self.local.chance(law, size) if known else None
+
+    def _power(self, level: int) -> Ratio:
+        return self.field(self.layout.power(level))
+
+    def _solve_runs(self) -> dict[Part, Row]:
+        rows: dict[Part, Row] = {part: {} for part in self.layout.runs if part is not self.tail}
+        for flow in self.layout.flows:
+            if flow.home in rows:
+                term = self._power(flow.power) * (self.local.pgf(flow.batch) if flow.batch else 1)
+                add(rows[flow.home], {flow.unknown: term}, self.field(flow.rate))
+        system = Elimination(rows)
+        if self.tail is not None:
+            system.solved[self.tail] = self._geometric(self.tail)
+        for count, row in enumerate(rows.values()):
+            progress.report("Solving for the generating functions", count, len(rows))
+            if not system.impose(self.solver.reduced(row)):
+                raise NotDerivable("The equations for the generating functions are singular. Use simulate().")
+        return {part: self.solver.reduced(system.solved[part]) for part in self.layout.runs}
+
+    def _geometric(self, part: Part) -> Row:
+        """A level that rises one at a time leaves the kernel one root outside the disc, whatever the falls."""
+        own = [flow for flow in self.layout.flows if flow.unknown is part]
+        kernel = sympy.Add(*(flow.rate * x ** (1 - self.layout.outline.level(flow.power)) for flow in own))
+        self.ratio = self.roots.define(self.field(kernel))
+        return {(part.start, part.phase): self._power(part.start or 0) / (1 - self.ratio * z)}
+
+    def _function(self, part: Part) -> Row:
+        total = self.solver.reduced({(level, part.phase): self._power(level) for level in part.states})
+        add(total, self.runs.get(part, {}), 1)
+        return total
+
+    def _impose(self, conditions: Iterator[tuple[Reason, Row]], spare: int = 1) -> None:
+        """Stop when only the scale, which normalisation fixes, is left."""
+        while len(self.solver.free) > spare and (condition := next(conditions, None)):
+            progress.report("Fixing the boundary probabilities", len(self.found), len(self.layout.unknowns))
+            if self.solver.impose(condition[1], self.local.is_nonzero):
+                key = next(reversed(self.solver.solved))
+                self.found.append((condition[0], key, dict(self.solver.solved[key])))
+
+    def _poles(self, reason: Reason, row: Row, at: Any) -> Iterator[tuple[Reason, Row]]:
+        return ((reason, term) for term in self.local.laurent(self.solver.reduced(row), at, 0)[0])
+
+    def _divisible(self, reason: Reason, tops: Row, divisor: Ratio) -> Iterator[tuple[Reason, Row]]:
+        if not all(top.is_rational_in(z) for top in tops.values()):
+            for root in self._explicit(divisor):
+                yield from self._poles(reason, combined([(tops, 1 / divisor)]), root)
+            return
+        below = divisor.coefficients(z)
+        rests = {key: divided(top.coefficients(z), below)[1] for key, top in tops.items()}
+        for power in range(len(below) - 1):
+            yield reason, {key: rest[power] for key, rest in rests.items() if power < len(rest)}
+
+    def _explicit(self, divisor: Ratio) -> Iterator[Any]:
+        for factor, exponent in divisor.factors()[1]:
+            found = radicals(factor) if exponent > 0 else []
+            yield from found if len(found) == 1 else (self._lower_root(root, factor) for root in found)
+
+    @once
+    def _named_radical(self, root: sympy.Expr) -> Symbol:
+        return self.board.abbreviate(f"r{len(self.lower_roots) + 1}", self.board.plain_tidier(root))
+
+    def _lower_root(self, root: sympy.Expr, factor: Ratio) -> Symbol:
+        symbol = self._named_radical(root)
+        self.lower_roots[symbol] = factor
+        return symbol
+
+    def _tops(self, part: Part) -> tuple[Row, Ratio]:
+        row = combined([(self.solver.reduced(self.runs[part]), 1 / self._power(part.start or 0))])
+        return over_one_denominator(row, self.field)
+
+    def _rational_conditions(self) -> Iterator[tuple[Reason, Row]]:
+        for part in self.layout.runs:
+            yield from self._ends(part)
+        for part in self.layout.runs:
+            yield from self._poles(Reason("one", part), self.runs[part], 1)
+        for total in self.layout.unknowns:
+            if isinstance(total, Total):
+                row = self._at_one(self.functions[total.part])
+                add(row, {total: self.field(1)}, -1)
+                yield Reason("total", total.part), row
+        for part in self.layout.runs:
+            tops, bottom = self._tops(part)
+            for factor, exponent in self._whole_factors(part, bottom):
+                yield from self._divisible(Reason("factor", part, factor), tops, factor**exponent)
+
+    def _whole_factors(self, part: Part, bottom: Ratio) -> Iterator[tuple[Ratio, int]]:
+        """The factors at all of whose roots the function must be finite, other than z and z − 1."""
+        if part.below:
+            found = [(factor, exponent) for factor, exponent in bottom.factors()[1] if z in factor.used()]
+        elif part is self.tail:
+            found = []
+        else:
+            factors = list(self.roots.factors(bottom))
+            self.mixed |= {factor: None for factor, _ in factors if factor.mixed}
+            found = [(f.value, exponent) for f, exponent in factors if f.inside == f.degree]
+        return ((f, e) for f, e in found if f.subs(z, 0) and f.subs(z, 1))
+
+    def _ends(self, part: Part) -> Iterator[tuple[Reason, Row]]:
+        """A run's series has no power below its start, nor from its end on."""
+        run = self.runs[part]
+        yield from self._poles(Reason("start", part), combined([(run, 1 / self._power(part.start or 0))]), 0)
+        if part.end is not None:
+            far, scale = z**self.threshold, self._power(self.layout.cut - part.end + 1)
+            high = {key: (entry.derivative(far) * scale).subs(z, 1 / z) for key, entry in run.items()}
+            yield from self._poles(Reason("end", part), high, 0)
+
+    def _at_one(self, function: Row) -> Row:
+        return combined([(self.local.laurent(self.solver.reduced(function), 1, 1)[1][0], 1)])
+
+    def _root_conditions(self) -> Iterator[tuple[Reason, Row]]:
+        for part in self.layout.runs:
+            tops, bottom = self._tops(part)
+            for factor, exponent in () if part.below or part is self.tail else self.roots.factors(bottom):
+                if factor.mixed and factor.nameable:
+                    named = self.roots.name(factor)
+                    yield from self._divisible(Reason("root", part, named), tops, named.inner**exponent)
+
+    @property
+    def nameable(self) -> bool:
+        """Whether a few named roots are enough."""
+        simple = all(factor.nameable for factor in self.mixed) and len(self.mixed) <= _MOST_NAMED
+        return simple or len(self.solver.free) <= 1
+
+    def finish(self) -> list[Any]:
+        """Use the named roots if they are enough, and normalise. Returns the unknowns that are still free."""
+        named = self.nameable or self.threshold is not None
+        if named:
+            self._impose(self._root_conditions())
+        if self.threshold is not None and len(self.solver.free) > 1:
+            raise needs_a_value(self.threshold, "With a symbolic threshold, the roots here are too tangled.")
+        self.whole = self._at_one(combined((function, 1) for function in self.functions.values()))
+        self._impose(iter([(Reason("sum"), self.whole | {ONE: self.field(-1)})]), spare=0)
+        if not self.found or self.found[-1][0].kind != "sum":
+            raise NotDerivable("The generating functions cannot be normalised. Use simulate().")
+        self.values[ONE] = self.field(1)
+        return list(self.solver.free)
+
+    def value(self, row: Row) -> Ratio:
+        terms = combined(({ONE: entry}, self.values[key]) for key, entry in self.solver.reduced(row).items())
+        return terms.get(ONE, self.field(0))
+
+    @once
+    def closed(self, *parts: Part) -> Ratio:
+        """The sum of these parts' functions, with no unknown left."""
+        value = self.value(combined((self.functions[part], 1) for part in parts))
+        rational = value.parts()[0].is_rational_in(z)
+        return self.roots.shortest(self.roots.cancelled(value) if rational else value)
+
+    def of_phases(self, *phases: Phase) -> Ratio:
+        return self.closed(*(part for part in self.layout.parts if part.phase in phases))

@@ -1,0 +1,83 @@
+"""The working of a chain with numeric rates whose polynomials are too long to write down."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import sympy
+from flint import fmpq, fmpq_poly
+from sympy import Expr
+
+from symq.algebra.balls import precision, to_float
+from symq.solvers.chains.kernel.drift import as_sympy
+from symq.solvers.chains.kernel.nodes import Generating, Term, numbers_of
+from symq.solvers.chains.kernel.numbers import Numbers
+from symq.solvers.chains.kernel.working import Phases, Working
+from symq.solvers.once import once
+from symq.steps import Equation, Prose, Result, Step, chain, eq, step
+from symq.symbols import z
+
+_MOST_LISTED = 12
+#: Later probabilities come from the series in ball arithmetic, as their fractions would fill pages.
+_LAST_EXACT = 300
+
+
+class InNumbers(Working):
+    @cached_property
+    def numbers(self) -> Numbers:
+        with precision(128):
+            return numbers_of(self.held)
+
+    @cached_property
+    def solved(self) -> Step:
+        numbers, notation = self.numbers, self.notation
+        inside = sum(exponent * count for _, exponent, count in numbers.factors)
+        text = Prose(
+            "These equations are linear in the generating functions. By Cramer's rule each is a numerator $N$, "
+            f"which is linear in the {len(self.layout.unknowns)} unknown probabilities at the boundary, over "
+            f"the determinant $D(z)$. That has degree {numbers.bottom.degree()}, and {inside} of its roots lie in "
+            r"the disc $|z| \le 1$."
+        )
+        functions = [
+            eq(notation.partial(phase)(z), self.node(Generating, (phase,), z)) for phase in self.layout.phases
+        ]
+        cramer = step(text, *functions, uses=[self.transformed])
+        text = Prose(
+            "A generating function is finite in the disc, so each numerator vanishes at those roots. With the "
+            "balance of the lowest levels, and the probabilities adding up to 1, this fixes the unknowns."
+        )
+        if len(self.layout.states) > _MOST_LISTED:
+            text += "The first few:"
+        return step(text, *self._listed(), uses=[cramer, self.stable])
+
+    def _listed(self) -> Iterator[Equation]:
+        for level, phase in self.layout.states[:_MOST_LISTED]:
+            value = to_float(self.node(Term, (phase,), 0, level), {})
+            yield chain(self.notation.state(level, phase), "~", sympy.Float(value))
+
+    def _exact(self, terms: list[Any]) -> bool:
+        return not any(terms[1:]) and not self.numbers.rounded
+
+    @once
+    def closed(self, phases: Phases) -> Result:
+        tops, bottom = self.numbers.function(*phases)
+        value = self.node(Generating, phases, z)
+        if self._exact(tops):
+            scale = bottom.denom() * tops[0].denom()
+            value = _polynomial(tops[0] * scale) / _polynomial(bottom * scale)
+        text = "Add the phases." if len(phases) > 1 else "The generating function is now known."
+        return self.board.conclude(
+            text, *self.sides(phases), value, uses=[self.solved], tidy=self._exact(tops)
+        )
+
+    def term(self, phases: Phases, point: int, order: int) -> tuple[Expr, Iterable[Any]] | None:
+        if order > _LAST_EXACT:
+            return None
+        terms = self.numbers.term(phases, point, order)
+        return as_sympy(terms[0]) if self._exact(terms) else self.node(Term, phases, point, order), ()
+
+
+def _polynomial(poly: fmpq_poly) -> Expr:
+    return sympy.Add(*(as_sympy(fmpq(c)) * z**power for power, c in enumerate(poly.coeffs())))

@@ -1,0 +1,256 @@
+"""The working of the generating-function method, written out in full."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.field import Ratio
+from symq.errors import NotDerivable
+from symq.solvers.chains.kernel.algebraic import Algebraic, Reason
+from symq.solvers.chains.kernel.elimination import Row
+from symq.solvers.chains.kernel.layout import Part, Total
+from symq.solvers.chains.kernel.local import over_one_denominator
+from symq.solvers.chains.kernel.nodes import Term
+from symq.solvers.chains.kernel.notation import Notation
+from symq.solvers.chains.kernel.roots import Named
+from symq.solvers.chains.kernel.working import Phases, Working
+from symq.solvers.once import once
+from symq.steps import Board, Equation, Kind, Prose, Result, Step, eq, step
+from symq.symbols import x, z
+
+#: Single probabilities are written out up to these levels: with symbols or irrationals, and with fractions.
+_LAST_SYMBOLIC, _LAST_RATIONAL = 6, 150
+
+
+class InSymbols(Working):
+    def __init__(
+        self, board: Board, notation: Notation, transformed: Step, stable: Step, algebra: Algebraic
+    ) -> None:
+        super().__init__(board, notation, transformed, stable)
+        self.algebra, self.local, self.roots = algebra, algebra.local, algebra.roots
+        self.unsolved = {key: self._name(at, key) for at, key in enumerate(algebra.finish(), 1)}
+        self._introduced: dict[Named, Step] = {}
+
+    def _name(self, position: int, key: Any) -> sympy.Symbol:
+        """An unknown that several roots fix together is named, and solved for on evaluation."""
+        if not all(law.concrete for law in self.local.laws.values()):
+            raise NotDerivable(
+                "The boundary probabilities rest on several roots of an equation that holds the batch law. "
+                "Give the law, as in X=Geometric(mean=2)."
+            )
+        if isinstance(key, Total):
+            node = self.node(Term, (key.part.phase,), 1, 0)
+        else:
+            node = self.node(Term, (key[1],), 0, key[0])
+        symbol = self.board.abbreviate(f"u{position}", node)
+        self.algebra.values[key] = self.local.field(symbol)
+        return symbol
+
+    def _tidy(self, value: Ratio) -> Expr:
+        return self.board.tidy(self.local.written(self.roots.shortest(value)))
+
+    def _plain(self, value: Ratio) -> Expr:
+        return self.board.plain_tidier(self.local.written(value))
+
+    def _linear(self, row: Row) -> Expr:
+        return sympy.Add(*(self._tidy(entry) * self.notation.unknown(key) for key, entry in row.items()))
+
+    def _quotient(self, row: Row) -> Expr:
+        if len(row) <= 1:
+            return sympy.Add(*(self._plain(entry) * self.notation.unknown(key) for key, entry in row.items()))
+        tops, bottom = over_one_denominator(row, self.local.field)
+        below = self._plain(bottom)
+        sign = -1 if below.could_extract_minus_sign() else 1
+        top = sympy.Add(*(self._plain(entry * sign) * self.notation.unknown(k) for k, entry in tops.items()))
+        return top / self._plain(bottom * sign)
+
+    def _eq(self, *sides: Any) -> Equation:
+        return eq(*sides, when=self.notation.when)
+
+    @cached_property
+    def _boundary(self) -> Step | None:
+        found = [
+            self._eq(self.notation.unknown(k), self._linear(v)) for k, v in self.algebra.boundary.items()
+        ]
+        text = "The balance equations at the boundary tie some of the unknown probabilities to the others."
+        return step(text, *found, uses=[self.transformed]) if found else None
+
+    @cached_property
+    def _geometric(self) -> Step | None:
+        part, ratio = self.algebra.tail, self.algebra.ratio
+        if part is None or ratio is None:
+            return None
+        start = self.layout.outline.level(part.start or 0)
+        text = Prose(
+            "The level rises one at a time, so by Rouché's theorem the kernel has one root outside the unit disc, "
+            "#. All the others cancel, and from level # on the probabilities are geometric.",
+            sympy.Eq(z, 1 / ratio),
+            start,
+        )
+        shown = self._eq(self.notation.function(part)(z), self._quotient(self.algebra.functions[part]))
+        defined = eq(ratio, self.board.where[ratio])
+        return step(text, defined, shown, uses=[self.transformed, self.stable], kind=Kind.PRINCIPLE)
+
+    @cached_property
+    def _functions(self) -> Step:
+        parts = [part for part in self.notation.parts if part is not self.algebra.tail]
+        found = [
+            self._eq(self.notation.function(p)(z), self._quotient(self.algebra.functions[p])) for p in parts
+        ]
+        text = "Solve for the generating function" + ("s." if parts[1:] else ".")
+        return step(text, *found, uses=[self.transformed, self._boundary, self._geometric])
+
+    def _why(self, reason: Reason) -> Prose:
+        part, level = reason.part, self.layout.outline.level
+        assert part is not None
+        function = self.notation.function(part)
+        if reason.kind == "start":
+            return Prose(
+                "As a power series, # must begin with the probabilities that it was built from.", function(z)
+            )
+        if reason.kind == "end":
+            return Prose(
+                "# is a polynomial, whose last terms are the probabilities next to #.",
+                function(z),
+                level(self.layout.cut),
+            )
+        if reason.kind == "one":
+            return Prose("The denominator of # vanishes at $z = 1$, so its numerator must too.", function(z))
+        if reason.kind == "total":
+            return Prose("Put $z = 1$ in #, which must give back #.", function(z), function(1))
+        if reason.kind == "root":
+            return Prose(
+                "# is finite in the disc, so its numerator vanishes at each root there.", function(z)
+            )
+        where = (
+            "is a polynomial"
+            if part.below
+            else "is finite in the unit disc, which holds every root of the factor"
+        )
+        return Prose(
+            f"# {where}, so its numerator vanishes where #.",
+            function(z),
+            sympy.Eq(self._factor(reason.about), 0),
+        )
+
+    def _factor(self, factor: Ratio) -> Expr:
+        shown = self._plain(factor)
+        return self._plain(-factor) if shown.is_Mul and shown.could_extract_minus_sign() else shown
+
+    def _introduce(self, named: Named) -> Step:
+        if named not in self._introduced:
+            factor, symbol = named.factor, named.symbol
+            place = sympy.Eq(z**factor.period, named.place)
+            if factor.one_outside:
+                rest = "The other is" if factor.inside == 1 else f"The other {factor.inside} are"
+                words = f"has {_roots(factor.period)} outside the unit disc, at #. {rest} inside."
+            else:
+                further = "" if factor.degree else ", leaving aside 0 and 1"
+                words = f"has {_roots(factor.period)} inside the unit disc{further}, at #."
+            text = Prose(
+                f"When the chain is stable, the factor # of the denominator {words}",
+                self._factor(factor.value),
+                place,
+            )
+            shown = eq(symbol, self.board.where[symbol])
+            self._introduced[named] = step(
+                text, shown, eq(named.equation.xreplace({x: symbol}), 0), uses=[self._functions, self.stable]
+            )
+        return self._introduced[named]
+
+    def _conditions(self) -> Iterator[Step]:
+        uses = [self._functions, *self.local.moments]
+        if self.algebra.lower_roots:
+            named = (eq(symbol, self.board.where[symbol]) for symbol in self.algebra.lower_roots)
+            uses.append(step("Name the roots of the denominator's quadratic factors.", *named, uses=uses))
+        found = self.algebra.found[:-1]
+        for _, group in itertools.groupby(found, key=lambda item: str(self._why(item[0]))):
+            items = list(group)
+            roots = [self._introduce(reason.about) for reason, _, _ in items if reason.kind == "root"]
+            solved = (self._eq(self.notation.unknown(key), self._linear(row)) for _, key, row in items)
+            yield step(self._why(items[0][0]), *solved, uses=[*uses, *roots])
+
+    @cached_property
+    def _normalised(self) -> Step:
+        _, key, row = self.algebra.found[-1]
+        conditions = list(self._conditions())
+        text = Prose(
+            "The probabilities add up to 1. Put $z = 1$, with L'Hôpital's rule where that gives 0/0."
+        )
+        whole = self._eq(1, self._linear(self.algebra.whole))
+        solved = self._eq(self.notation.unknown(key), self._linear(row))
+        return step(
+            text, whole, solved, uses=[self._functions, *conditions, *self.local.moments, self.stable]
+        )
+
+    @cached_property
+    def _unsolved(self) -> Step | None:
+        if not self.unsolved:
+            return None
+        text = Prose("The denominator $D(z)$ has further roots in the unit disc:")
+        for factor in self.algebra.mixed:
+            text += Prose(f"{factor.inside} of the equation #.", sympy.Eq(self._factor(factor.value), 0))
+        text += (
+            "Each numerator $N$ vanishes at them, which gives linear equations for the unknowns that are left. "
+            "Radicals would be unreadable, so name those unknowns. They are solved for on evaluation."
+        )
+        named = (eq(u, self.notation.unknown(key), self.board.where[u]) for key, u in self.unsolved.items())
+        return step(text, *named, uses=[self._normalised])
+
+    def _closed(self, *parts: Part) -> Expr:
+        return self.board.tidy(self.local.written(self.algebra.closed(*parts)))
+
+    def _of(self, phases: Phases) -> Expr:
+        return self._closed(*(part for part in self.layout.parts if part.phase in phases))
+
+    @cached_property
+    def solved(self) -> Step:
+        notation = self.notation
+        sides = [
+            self._eq(notation.function(p)(z), self._closed(p)) for p in notation.parts if self.layout.cut
+        ]
+        partials = [eq(notation.partial(phase)(z), self._of((phase,))) for phase in self.layout.phases]
+        before = self._unsolved or self._normalised
+        roots = [self._introduce(named) for named in self.roots.named.values()]
+        text = Prose(
+            "Put the probabilities back in" + (", and cancel the roots in the disc." if roots else ".")
+        )
+        if self.layout.cut:
+            threshold, least = self.layout.outline.threshold, self.layout.least_threshold
+            text += Prose(
+                f"Add the two sides of #. The working takes it to be at least {least}; the sums were compared "
+                "with a separate solution for each smaller value.",
+                threshold,
+            )
+        return step(text, *sides, *partials, uses=[before, *roots])
+
+    @once
+    def closed(self, phases: Phases) -> Result:
+        solved, sides = self.solved, self.sides(phases)
+        if len(sides) == 1 and phases[0] in self.layout.phases:
+            return Result(sides[0], self._of(phases), solved, self.board)
+        text = "Add the phases." if sides[1:] else "The chain spends no time in this phase."
+        return self.board.conclude(text, *sides, self._of(phases), uses=[solved], tidy=False)
+
+    def term(self, phases: Phases, point: int, order: int) -> tuple[Expr, Iterable[Any]] | None:
+        function = self.algebra.of_phases(*phases)
+        last = _LAST_RATIONAL if function.used() in ([z], []) else _LAST_SYMBOLIC
+        if point == 0 and (order > last or (self.layout.cut and not self._below_threshold(function, order))):
+            return None
+        value = self._tidy(self.local.term(function, point, order))
+        return value, list(self.local.moments)
+
+    def _below_threshold(self, function: Ratio, order: int) -> bool:
+        """Whether the terms in z^N cannot reach down to this power, even at N = 1."""
+        high = function.derivative(z**self.layout.outline.threshold)
+        return not high or (order == 0 and bool(high.parts()[1].subs(z, 0)))
+
+
+def _roots(count: int) -> str:
+    return "one root" if count == 1 else f"{count} roots"

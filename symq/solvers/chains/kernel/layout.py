@@ -1,0 +1,226 @@
+"""Splits the closed class into runs of like levels and single states, and lists the flows among them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from sympy import Expr
+
+from symq.errors import NotDerivable
+from symq.laws import BatchLaw
+from symq.models import Phase
+from symq.solvers.chains.kernel.elimination import Row, add
+from symq.solvers.chains.kernel.outline import Outline, needs_a_value
+from symq.solvers.chains.reach import State, Track
+from symq.symbols import z
+
+#: The most states that are solved for one by one.
+MAX_STATES = 5000
+
+
+@dataclass(frozen=True)
+class Part:
+    """A phase, or its side below or above a symbolic threshold.
+
+    `states` are its irregular levels. The rates are constant on its run, from `start` up to but not including
+    `end`, which is None for ever. As an unknown, a part stands for the generating function of its run.
+    """
+
+    phase: Phase
+    below: bool
+    states: tuple[int, ...]
+    start: int | None
+    end: int | None = None
+
+    def covers(self, level: int) -> bool:
+        return self.start is not None and self.start <= level and (self.end is None or level < self.end)
+
+
+@dataclass(frozen=True)
+class Total:
+    """The probability of a whole part, which is an unknown when a jump from it resets the level."""
+
+    part: Part
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The term rate·unknown·z^power·G(z) in the equation of the part `home`."""
+
+    home: Part
+    unknown: State | Part | Total
+    rate: Expr
+    power: int
+    batch: BatchLaw | None = None
+
+
+class Layout:
+    def __init__(self, outline: Outline) -> None:
+        self.outline, self.members = outline, outline.recurrent
+        self.leaving, self.entering = outline.reach.leaving, outline.reach.entering
+        self.cut = outline.stand_in
+        self.phases = [phase for phase in outline.rules.phases if self.members[phase]]
+        self.endless = outline.reach.endless(self.members)
+        #: With a fall by the threshold itself, the two sides of a phase share one equation.
+        self.shared = bool(self.cut) and any(
+            t.lasting and t.move.relative and 2 * abs(t.amount) > self.cut
+            for phase in self.endless
+            for t in self.leaving[phase]
+        )
+        self._parts = {(part.phase, part.below): part for p in self.phases for part in self._split(p)}
+        self.parts = list(self._parts.values())
+        self.runs = [part for part in self.parts if part.start is not None]
+        self.states: list[State] = sorted(
+            ((level, part.phase) for part in self.parts for level in part.states), key=lambda state: state[0]
+        )
+        if len(self.states) > MAX_STATES:
+            raise NotDerivable(
+                f"The boundary has {len(self.states)} irregular states, and at most {MAX_STATES} are solved "
+                "for. Lower the thresholds, or use simulate()."
+            )
+        if self.cut:
+            self._check_threshold()
+
+    def _held(self, phase: Phase, *spans: range) -> tuple[int, ...]:
+        return tuple(level for span in spans for level in span if self.members[phase] >> level & 1)
+
+    def _split(self, phase: Phase) -> Iterator[Part]:
+        tracks, cut = self.leaving[phase], self.cut
+        start = max((len(track.rates) - 1 for track in tracks), default=0)
+        if cut:
+            yield self._below(phase)
+            falls = [-t.amount for t in tracks if t.lasting and t.move.relative]
+            start = max(start, cut, *(self._landings(phase) if self.shared else (cut + d for d in falls)))
+        if phase in self.endless:
+            yield Part(phase, False, self._held(phase, range(cut, start)), start)
+        else:
+            yield Part(phase, False, self._held(phase, range(cut, self.members[phase].bit_length())), None)
+
+    def _below(self, phase: Phase) -> Part:
+        cut, middle, tracks = self.cut, self.cut // 2, self.leaving[phase]
+        if not self._held(phase, range(cut // 4, 3 * cut // 4)):
+            return Part(phase, True, self._held(phase, range(cut)), None)
+        odd = [level for level in range(cut) if any(t.rate(level) != t.rate(middle) for t in tracks)]
+        rises = [t.amount for t in tracks if t.rate(middle) != 0 and t.move.relative and not self.shared]
+        start = max((level + 1 for level in odd if level < middle), default=0)
+        end = min(cut - max([0, *rises]), *(level for level in odd if level > middle), cut)
+        return Part(phase, True, self._held(phase, range(start), range(end, cut)), start, end)
+
+    def _landings(self, phase: Phase) -> Iterator[int]:
+        """The highest levels that are entered other than by one step up a regular level."""
+        for track in self.entering[phase]:
+            source = track.move.source
+            if source == phase:
+                highest = max(self.cut, *(len(t.rates) - 1 for t in self.leaving[phase]))
+            else:
+                highest = self.members[source].bit_length()
+            yield from (track.target(level) for level in range(highest) if track.rate(level) != 0)
+
+    def _check_threshold(self) -> None:
+        symbol, middle = self.outline.threshold, self.cut // 2
+        tracks = [track for phase in self.phases for track in self.leaving[phase]]
+        moving = [t for t in tracks if t.move.relative]
+        if any(track.move.batch for track in tracks):
+            raise needs_a_value(symbol, "A symbolic threshold is not solved together with batches.")
+        if any(abs(level - middle) < middle // 2 for level, _ in self.states):
+            raise needs_a_value(symbol, "The rates are not constant below the threshold.")
+        if any(t.rate(middle) != 0 and abs(t.amount) > middle for t in moving):
+            raise needs_a_value(symbol, "The level jumps across the threshold from far below it.")
+        if self.shared and not (
+            len(self.endless) == 1
+            and self._parts[self.endless[0], True].start is not None
+            and all(t.amount <= 1 for t in moving if t.lasting)
+        ):
+            raise needs_a_value(
+                symbol, "A fall of symbolic size is solved for one phase whose level rises one at a time."
+            )
+
+    def part_of(self, level: int, phase: Phase) -> Part:
+        return self._parts[phase, level < self.cut]
+
+    def home(self, level: int, phase: Phase) -> Part:
+        """The part in whose equation the balance of this state is counted."""
+        return self._parts[phase, level < self.cut or self.shared]
+
+    def inside(self, part: Part) -> int:
+        """A level well within the run."""
+        return self.cut // 2 if part.below else (part.start or 0) + 2 * self.cut
+
+    @cached_property
+    def flows(self) -> list[Flow]:
+        """Flow in less flow out, with each state's weighted by z to the power of its level."""
+        found = []
+        for state in self.states:
+            level, phase = state
+            for track in self.leaving[phase]:
+                if (rate := track.rate(level)) != 0:
+                    target, move = track.target(level), track.move
+                    found.append(Flow(self.home(level, phase), state, -rate, level))
+                    found.append(Flow(self.home(target, move.goal), state, rate, target, move.batch))
+        return found + [flow for part in self.runs for flow in self._from_run(part)]
+
+    def _from_run(self, part: Part) -> Iterator[Flow]:
+        level = self.inside(part)
+        for track in self.leaving[part.phase]:
+            if (rate := track.rate(level)) == 0:
+                continue
+            goal, batch = self.home(track.target(level), track.move.goal), track.move.batch
+            yield Flow(self.home(level, part.phase), part, -rate, 0)
+            yield Flow(goal, part if track.move.relative else Total(part), rate, track.amount, batch)
+            if not track.move.relative:
+                yield from (Flow(goal, (m, part.phase), -rate, track.amount, batch) for m in part.states)
+
+    @cached_property
+    def unknowns(self) -> list[State | Total]:
+        totals = dict.fromkeys(flow.unknown for flow in self.flows if isinstance(flow.unknown, Total))
+        return [*totals, *self.states]
+
+    def balances(
+        self, number: Callable[[Expr], Any], chance: Callable[[BatchLaw, int], Any]
+    ) -> Iterator[Row]:
+        """The balance of each irregular state that no run feeds, other than through a reset."""
+        rows: dict[State, Row] = {state: {} for state in self.states if not self._fed(*state)}
+        for flow in self.flows:
+            if isinstance(flow.unknown, Part):
+                continue
+            phase = flow.home.phase
+            for level in flow.home.states if flow.batch else (flow.power,):
+                if (level, phase) not in rows or level < flow.power:
+                    continue
+                share = chance(flow.batch, level - flow.power) if flow.batch else 1
+                if share is None:
+                    del rows[level, phase]
+                else:
+                    add(rows[level, phase], {flow.unknown: number(flow.rate)}, share)
+        return iter(rows.values())
+
+    def _fed(self, level: int, phase: Phase) -> bool:
+        return any(
+            self._feeds(track, level) for track in self.entering[phase] if track.move.source in self.phases
+        )
+
+    def _feeds(self, track: Track, level: int) -> bool:
+        source, batch = level - track.amount, track.move.batch
+        if not track.move.relative or source < 0:
+            return False
+        sources = range(source - int(batch.smallest) + 1) if batch else (source,)
+        return any(self.part_of(m, track.move.source).covers(m) and track.rate(m) != 0 for m in sources)
+
+    @property
+    def least_threshold(self) -> int:
+        """From this value of a symbolic threshold on, the irregular levels near it stay clear of those near 0."""
+        middle = self.cut // 2
+        marks = [f.power for f in self.flows if not isinstance(f.unknown, Part)]
+        marks += [
+            end for part in self.runs if part.below for end in (part.start, part.end) if end is not None
+        ]
+        jumps = [abs(f.power) for f in self.flows if isinstance(f.unknown, Part) and abs(f.power) < middle]
+        low = max((mark for mark in marks if mark < middle), default=0)
+        high = min((mark for mark in marks if mark > middle), default=self.cut)
+        return low + max(self.cut - high, 0) + max(jumps, default=0) + 1
+
+    def power(self, level: int) -> Expr:
+        return z ** self.outline.level(level)

@@ -1,0 +1,303 @@
+"""The generating-function method when every rate is a number, for chains of any size.
+
+The determinant, the numerators and all the rational conditions are exact. Only the conditions at the roots of a
+factor that straddles the unit circle are solved in ball arithmetic, so what does not rest on those stays exact.
+"""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
+from sympy import Expr
+
+from symq import progress
+from symq.algebra.balls import Imprecise, Scope
+from symq.algebra.balls.roots import midpoint
+from symq.algebra.balls.scope import Value, ball, blurred, size
+from symq.algebra.field import Field
+from symq.algebra.nodes import Coefficient
+from symq.errors import NotDerivable
+from symq.laws import BatchLaw
+from symq.models import Phase
+from symq.solvers.chains.kernel.circle import roots_in_disc
+from symq.solvers.chains.kernel.elimination import Elimination, Row, add, combined
+from symq.solvers.chains.kernel.layout import Layout, Part, Total
+from symq.solvers.chains.kernel.polynomials import PolynomialMatrix
+from symq.solvers.once import once
+from symq.symbols import z
+
+#: The highest degree of the determinant.
+MAX_DEGREE = 600
+_Z = fmpq_poly([0, 1])
+
+
+def series(top: fmpq_poly, bottom: fmpq_poly, point: int, count: int) -> tuple[list[fmpq], list[fmpq]]:
+    """A quotient's Laurent series at `point`: the terms of negative order, and the first `count` others."""
+    top, bottom = top(_Z + point), bottom(_Z + point)
+    order = next(at for at, c in enumerate(bottom.coeffs()) if c)
+    below, terms = bottom.coeffs()[order:], []
+    for at in range(order + count):
+        known = sum((a * b for a, b in zip(below[1:], reversed(terms), strict=False)), fmpq(0))
+        terms.append((top[at] - known) / below[0])
+    return terms[:order], terms[order:]
+
+
+class Numbers:
+    """An irrational rate or batch law is replaced by fractions at the current precision; `rounded` says so."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.rounded = layout, False
+        self.solver = Elimination(layout.unknowns)
+        for count, row in enumerate(layout.balances(self._number, self._chance)):
+            progress.report("Solving the boundary equations", count, len(layout.states))
+            self.solver.impose(row)
+        self.keys = list(self.solver.free)
+        self._build()
+        self._roots: dict[int, Any] = {}
+
+    def _number(self, rate: Expr) -> fmpq:
+        if rate.is_Rational:
+            return fmpq(rate.p, rate.q)
+        self.rounded = True
+        return midpoint(Scope({})(rate))
+
+    @once
+    def _pgf(self, law: BatchLaw) -> tuple[fmpq_poly, fmpq_poly]:
+        value = Field()(law.pgf(z))
+        if value.is_rational_in(z):
+            top, bottom = (
+                fmpq_poly([self._number(c.expression()) for c in part.coefficients(z)])
+                for part in value.parts()
+            )
+            return top * (bottom(1) / top(1)), bottom
+        self.rounded = True
+        scope, masses, grid = Scope({}), [fmpq(0)], 2**ctx.prec
+        while 1 - sum(masses) > fmpq(2**16, grid):
+            if len(masses) > MAX_DEGREE:
+                raise _too_long()
+            mass = midpoint(scope(Coefficient(law.pgf(z), z, len(masses) - 1)))
+            masses.append(fmpq((mass * grid).floor(), grid) if len(masses) > law.smallest else fmpq(0))
+        return fmpq_poly(masses[1:]) / sum(masses), fmpq_poly([1])
+
+    def _chance(self, law: BatchLaw, count: int) -> fmpq:
+        return series(*self._pgf(law), 0, count + 1)[1][count]
+
+    def _build(self) -> None:
+        """Each run's equation, in the runs' functions over z^start, with its denominators cleared."""
+        layout = self.layout
+        rows: dict[Part, Row] = {part: {} for part in layout.runs}
+        laws = {part: {f.batch: None for f in layout.flows if f.batch and f.home is part} for part in rows}
+        lift = max((-flow.power for flow in layout.flows), default=0)
+        for flow in layout.flows:
+            if flow.home.start is not None:
+                power = flow.power + max(lift, 0) + (getattr(flow.unknown, "start", None) or 0)
+                term = fmpq_poly([self._number(flow.rate)]).left_shift(power)
+                for law in laws[flow.home]:
+                    term *= self._pgf(law)[law != flow.batch]
+                add(rows[flow.home], {flow.unknown: term}, 1)
+        cleared = [_cleared(self.solver.reduced(row)) for row in rows.values()]
+        # Row i of the matrix holds what run i brings to each equation, less the power of z common to it.
+        lines = [[row.get(part, fmpz_poly()) for row in cleared] for part in layout.runs]
+        self._shifts = [min(_valuation(entry) for entry in line if entry) for line in lines]
+        lines = [
+            [e.right_shift(shift) for e in line] for line, shift in zip(lines, self._shifts, strict=True)
+        ]
+        if sum(max(entry.degree() for entry in line) for line in lines) > MAX_DEGREE:
+            raise _too_long()
+        self.matrix = PolynomialMatrix(lines)
+        self._sources = [[-row.get(key, fmpz_poly()) for row in cleared] for key in self.keys]
+        self.bottom = fmpq_poly(self.matrix.determinant).left_shift(max(self._shifts, default=0))
+
+    @once
+    def _combination(self, weights: tuple[int, ...], shift: int) -> list[fmpq_poly]:
+        """Numerators over `bottom`, by unknown, of a weighted sum of runs which share that shift."""
+        column = self.matrix.adjugate_times(weights)
+        return [
+            fmpq_poly(sum((a * b for a, b in zip(line, column, strict=True) if a), fmpz_poly())).left_shift(
+                max(self._shifts) - shift
+            )
+            for line in self._sources
+        ]
+
+    def _tails(self, weights: dict[Part, int], lifted: bool) -> list[fmpq_poly]:
+        """A weighted sum of the runs' functions; unless `lifted`, each is divided by z^start."""
+        runs = self.layout.runs
+        kinds = [(shift, (part.start or 0) * lifted) for part, shift in zip(runs, self._shifts, strict=True)]
+        total = [fmpq_poly() for _ in self.keys]
+        for kind in set(kinds):
+            chosen = tuple(
+                weights.get(part, 0) * (own == kind) for part, own in zip(runs, kinds, strict=True)
+            )
+            if any(chosen):
+                terms = self._combination(chosen, kind[0])
+                total = [a + b.left_shift(kind[1]) for a, b in zip(total, terms, strict=True)]
+        return total
+
+    @once
+    def _tops(self, *phases: Phase) -> list[fmpq_poly]:
+        """The numerators, by unknown, of the generating function of these phases."""
+        head = combined(
+            (self.solver.reduced({state: _Z ** state[0]}), 1)
+            for state in self.layout.states
+            if state[1] in phases
+        )
+        tails = self._tails({part: 1 for part in self.layout.runs if part.phase in phases}, lifted=True)
+        return [tail + self.bottom * head.get(key, 0) for key, tail in zip(self.keys, tails, strict=True)]
+
+    @cached_property
+    def factors(self) -> list[tuple[fmpz_poly, int, int]]:
+        """Each factor of the denominator, its exponent, and how many of its roots are in the closed disc."""
+        return [(f, int(e), len(roots_in_disc(f))) for f, e in self.bottom.numer().factor()[1]]
+
+    @cached_property
+    def _mixed(self) -> list[tuple[fmpz_poly, int]]:
+        return [(f, e) for f, e, inside in self.factors if 0 < inside < f.degree()]
+
+    @cached_property
+    def _inner(self) -> list[fmpq_poly]:
+        return [fmpq_poly(f) ** e for f, e, inside in self.factors if inside == f.degree()]
+
+    def _mixture(self, seed: int) -> list[fmpq_poly]:
+        """A random sum of the runs, which has a pole wherever one of them has."""
+        rng = random.Random(seed)
+        return self._tails({part: rng.getrandbits(40) + 1 for part in self.layout.runs}, lifted=False)
+
+    def _totals(self) -> Iterator[list[fmpq]]:
+        for total in (key for key in self.layout.unknowns if isinstance(key, Total)):
+            own = self.solver.reduced({total: fmpq(1)})
+            values = self._at_one(self._tops(total.part.phase))
+            yield [value - own.get(key, 0) for key, value in zip(self.keys, values, strict=True)]
+
+    def _at_one(self, tops: list[fmpq_poly]) -> list[fmpq]:
+        return [series(top, self.bottom, 1, 1)[1][0] for top in tops]
+
+    @cached_property
+    def basis(self) -> list[list[fmpq]]:
+        """The unknowns are the first of these vectors, plus multiples of the others that the roots decide."""
+        count = len(self.keys)
+        rows = [[*row, fmpq(0)] for row in self._totals()]
+        rows.append([*self._at_one(self._tops(*self.layout.phases)), fmpq(-1)])
+        rank = 0
+        for seed in range(len(self.layout.runs) + 1):
+            progress.report("Applying the conditions at the roots", rank, count)
+            for factor in self._inner:
+                rests = [top % factor for top in self._mixture(seed)]
+                rows += [[*(rest[at] for rest in rests), fmpq(0)] for at in range(factor.degree())]
+            before, (reduced, rank) = rank, fmpq_mat(rows).rref()
+            rows = reduced.tolist()[:rank]
+            if rank in (before, count):
+                break
+        pivots = {next(at for at, entry in enumerate(row) if entry): row for row in rows}
+        if count in pivots:
+            raise ZeroDivisionError("the conditions contradict each other")
+        return [
+            [-pivots[at][free] if at in pivots else fmpq(int(at == free)) for at in range(count)]
+            for free in (count, *(at for at in range(count) if at not in pivots))
+        ]
+
+    def _in_basis(self, tops: list[fmpq_poly]) -> list[fmpq_poly]:
+        return [
+            sum((top * weight for top, weight in zip(tops, vector, strict=True) if weight), fmpq_poly())
+            for vector in self.basis
+        ]
+
+    def _solved(self) -> tuple[list[Value], acb_poly]:
+        """The weights of the basis, and the monic polynomial with the straddling factors' inner roots."""
+        if ctx.prec not in self._roots:
+            rows, roots = [], []
+            for factor, exponent in self._mixed:
+                inner = roots_in_disc(factor)
+                roots += inner * exponent
+                for seed in range(min(exponent, len(self.layout.runs))):
+                    tops = [acb_poly(top) for top in self._in_basis(self._mixture(seed))]
+                    for _ in range(exponent):
+                        rows += [[top(root) for top in tops] for root in inner]
+                        tops = [top.derivative() for top in tops]
+            self._roots[ctx.prec] = _weights(rows, len(self.basis) - 1), acb_poly.from_roots(roots)
+        return self._roots[ctx.prec]
+
+    def _weighted(self, terms: list[Any]) -> Value:
+        if not any(terms[1:]):
+            return self._honest(terms[0])
+        return self._honest(sum(ball(a) * b for a, b in zip(terms, self._solved()[0], strict=True)))
+
+    def _honest(self, value: Value) -> Value:
+        """Half the digits are given up as the price of rounded rates."""
+        return blurred(ball(value), size(value) * arb(2) ** (-ctx.prec // 2)) if self.rounded else value
+
+    @once
+    def function(self, *phases: Phase) -> tuple[list[fmpq_poly], fmpq_poly]:
+        """The numerators, by basis vector, and the denominator, in lowest terms."""
+        tops, common = self._in_basis(self._tops(*phases)), self.bottom
+        for top in tops:
+            common = common.gcd(top)
+        return [top // common for top in tops], self.bottom // common
+
+    def term(self, phases: tuple[Phase, ...], point: int, order: int) -> list[fmpq]:
+        """A Taylor coefficient at 0 or 1, by basis vector. It is rational if all but the first are 0."""
+        tops, bottom = self.function(*phases)
+        return [series(top, bottom, point, order + 1)[1][order] for top in tops]
+
+    def taylor(self, phases: tuple[Phase, ...], point: int, order: int) -> Value:
+        return self._weighted(self.term(phases, point, order))
+
+    def unknown(self, key: Any) -> list[fmpq]:
+        row = self.solver.reduced({key: fmpq(1)})
+        return [
+            sum(row.get(k, 0) * w for k, w in zip(self.keys, vector, strict=True)) for vector in self.basis
+        ]
+
+    def value_of(self, key: Any) -> Value:
+        return self._weighted(self.unknown(key))
+
+    @once
+    def closed(self, bits: int, *phases: Phase) -> tuple[list[Value], list[Value]]:
+        """The coefficients of the numerator and the denominator, with no root left in the disc."""
+        tops, bottom = self.function(*phases)
+        if not any(tops[1:]) and not self.rounded:
+            return tops[0].coeffs(), bottom.coeffs()
+        weights, inner = self._solved()
+        whole = math.prod((fmpq_poly(f) ** e for f, e in self._mixed), start=fmpq_poly([1]))
+        missing = whole // whole.gcd(bottom)
+        top = sum(acb_poly(top * missing) * ball(w) for top, w in zip(tops, weights, strict=True)) // inner
+        return [self._honest(c) for c in top.coeffs()], (acb_poly(bottom * missing) // inner).coeffs()
+
+
+def _weights(rows: list[list[acb]], count: int) -> list[Value]:
+    """Solve consistent equations, of which there may be too many, for all weights but the first, which is 1."""
+    if not count:
+        return [fmpq(1)]
+    if len(rows) < count:
+        raise ZeroDivisionError("the roots leave an unknown free")
+    rows = [[entry / (max(map(size, row)) or 1) for entry in row] for row in rows]
+    matrix, column = acb_mat([row[1:] for row in rows]), acb_mat([[-row[0]] for row in rows])
+    if len(rows) > count:
+        adjoint = matrix.transpose().conjugate()
+        matrix, column = adjoint * matrix, adjoint * column
+    try:
+        return [fmpq(1), *(acb(entry.real) for entry in matrix.solve(column).entries())]
+    except ZeroDivisionError:
+        raise Imprecise() from None
+
+
+def _valuation(poly: Any) -> int:
+    return next(at for at, c in enumerate(poly.coeffs()) if c)
+
+
+def _cleared(row: Row) -> Row:
+    """An equation with whole coefficients, and without the power of z that its runs share."""
+    scale = math.lcm(*(int(entry.denom()) for entry in row.values()))
+    shift = min(_valuation(entry) for entry in row.values())
+    return {key: (entry * scale).numer().right_shift(shift) for key, entry in row.items()}
+
+
+def _too_long() -> NotDerivable:
+    return NotDerivable(
+        f"The kernel has a degree above {MAX_DEGREE}: there are too many phases, or the jumps are too long. "
+        "Use simulate()."
+    )

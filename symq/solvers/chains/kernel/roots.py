@@ -1,0 +1,192 @@
+"""Sorts the factors of the kernel by where their roots lie, and names a root where one is enough.
+
+The roots are counted at one stable point. A root can meet the unit circle only at a root of unity, and there
+only where a drift changes sign, so the counts hold throughout the stable region.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy
+from flint import fmpq_poly
+from sympy import Expr, Symbol
+
+from symq.algebra.balls import precision
+from symq.algebra.balls.roots import midpoint
+from symq.algebra.field import Ratio, horner
+from symq.algebra.inversion import divided
+from symq.algebra.nodes import Root
+from symq.algebra.solving import root_in_unit_interval
+from symq.errors import NotDerivable
+from symq.solvers.chains.kernel.circle import roots_in_disc
+from symq.solvers.chains.kernel.local import Local
+from symq.symbols import x, z
+
+#: Past this many terms, the equation of a root is not used to look for a shorter form.
+_LARGEST_SHORTENED = 600
+
+
+@dataclass(eq=False)
+class Factor:
+    """`inside` of its roots are in the closed disc. If it is no polynomial, those at 0 and 1 are not counted.
+
+    It is a function of z^period. `degree` is None when it is no polynomial.
+    """
+
+    value: Ratio
+    degree: int | None
+    inside: int
+    period: int = 1
+
+    @property
+    def mixed(self) -> bool:
+        return 0 < self.inside != self.degree
+
+    @property
+    def one_outside(self) -> bool:
+        return self.degree == self.inside + self.period
+
+    @property
+    def nameable(self) -> bool:
+        return self.one_outside or self.inside == self.period
+
+
+@dataclass(frozen=True, eq=False)
+class Named:
+    """The factor is inner·outer. `symbol` names the lone root, which `equation` gives as z^period = place."""
+
+    factor: Factor
+    symbol: Symbol
+    place: Expr
+    equation: Expr
+    inner: Ratio
+    outer: Ratio | None
+
+
+class Roots:
+    def __init__(self, local: Local) -> None:
+        self.local, self.board, self.field = local, local.board, local.field
+        self._factors: list[Factor] = []
+        self.named: dict[Factor, Named] = {}
+        #: For each named root, a polynomial in it and the other atoms that is 0.
+        self.relations: dict[Symbol, Ratio] = {}
+
+    def factors(self, bottom: Ratio) -> Iterator[tuple[Factor, int]]:
+        for value, exponent in bottom.factors()[1]:
+            if any(z in atom.free_symbols for atom in value.used()):
+                known = next((f for f in self._factors if not f.value - value), None)
+                self._factors += [] if known else [self._sorted(value)]
+                yield known or self._factors[-1], exponent
+
+    def _sorted(self, value: Ratio) -> Factor:
+        if value.is_rational_in(z):
+            terms = value.coefficients(z)
+            period = math.gcd(*(power for power, term in enumerate(terms) if term))
+            return Factor(value, len(terms) - 1, self._count(value), period)
+        example = value
+        for atom, law in self.local.laws.items():
+            example = example.subs(atom, self.local.example(law)(z))
+        return Factor(value, None, self._count(example.parts()[0]) - sum(self._ends(value)))
+
+    def _ends(self, value: Ratio) -> list[int]:
+        return [self.local.order(value, self.field(point)) for point in (0, 1)]
+
+    def _count(self, value: Ratio) -> int:
+        with precision(200):
+            numbers = fmpq_poly([midpoint(self.local.value(term)) for term in value.coefficients(z)])
+        return sum(int(e) * len(roots_in_disc(factor)) for factor, e in numbers.numer().factor()[1])
+
+    def name(self, factor: Factor) -> Named:
+        if factor not in self.named:
+            self.named[factor] = self._polynomial(factor) if factor.degree else self._transcendental(factor)
+        return self.named[factor]
+
+    def _polynomial(self, factor: Factor) -> Named:
+        terms, power = factor.value.coefficients(z)[:: factor.period], self.field(z) ** factor.period
+        lone = terms[::-1] if factor.one_outside else terms
+        # The symbol is made positive, as every symbol is taken to be.
+        with precision(200):
+            ends = [midpoint(self.local.value(end)) for end in (lone[0], horner(lone, self.field(1)))]
+        sign = 1 if ends[0] * ends[1] < 0 else -1
+        equation = horner(lone, self.field(x) * sign)
+        symbol = self.define(equation, settled=lone[0].sign() is not None)
+        root = self.field(symbol) * sign
+        # Both divisions are exact, by the equation of the root.
+        rest = horner(divided(lone, [-root, self.field(1)])[0][:: -1 if factor.one_outside else 1], power)
+        shown = self.board.plain_tidier(equation.expression())
+        if factor.one_outside:
+            return Named(factor, symbol, sign / symbol, shown, rest, 1 - root * power)
+        return Named(factor, symbol, sign * symbol, shown, power - root, rest)
+
+    def _transcendental(self, factor: Factor) -> Named:
+        at_zero, at_one = self._ends(factor.value)
+        with precision(200):
+            first, last = (
+                midpoint(self.local.value(self.local.shifted(factor.value, self.field(point), order + 1)[-1]))
+                for point, order in ((0, at_zero), (1, at_one))
+            )
+        sign = 1 if first * last * (-1) ** at_one < 0 else -1
+        equation = self.local.written(factor.value).xreplace({z: sign * x})
+        symbol = self.define(self.field(equation), settled=not at_zero or None)
+        return Named(factor, symbol, sign * symbol, equation, self.field(z) - sign * symbol, None)
+
+    def define(self, equation: Ratio, settled: bool | None = True) -> Symbol:
+        """Name the root in (0, 1). Unless its sign is `settled`, it may elsewhere lie in (−1, 0)."""
+        tidy = self.board.plain_tidier
+        root = root_in_unit_interval(tidy(equation.expression()), self.board.typical, tidy, self.board.expand)
+        if isinstance(root, Root) and settled is False:
+            root = Root(root.args[0], x, -1, 1)
+        symbol = self.board.abbreviate("sigma", root)
+        self.relations[symbol] = self.field(equation.expression().xreplace({x: symbol})).parts()[0]
+        return symbol
+
+    def cancelled(self, value: Ratio) -> Ratio:
+        """Divide above and below by the factors that vanish in the disc."""
+        top, bottom = value.parts()
+        for factor, exponent in self.factors(bottom) if self.named else ():
+            if factor.mixed and factor.degree and factor.nameable:
+                named = self.name(factor)
+                quotient = divided(top.coefficients(z), (named.inner**exponent).coefficients(z))[0]
+                top = horner(quotient, self.field(z))
+                bottom *= (self.field(named.outer) / factor.value) ** exponent
+        return top / bottom
+
+    def shortest(self, value: Ratio) -> Ratio:
+        """Use each root's equation, to lower its powers or to replace a parameter, if that shortens the value."""
+        for symbol, relation in self.relations.items():
+            if len(value) <= _LARGEST_SHORTENED and any(symbol in a.free_symbols for a in value.used()):
+                forms = [value, *self._forms(value, symbol, relation)]
+                value = min(forms, key=lambda form, s=symbol: (s in form.used(), _length(form)))  # type: ignore[misc]
+        return value
+
+    def _forms(self, value: Ratio, symbol: Symbol, relation: Ratio) -> Iterator[Ratio]:
+        def lowered(part: Ratio) -> Ratio:
+            return horner(divided(part.coefficients(symbol), relation.coefficients(symbol))[1], root)
+
+        root, (top, bottom) = self.field(symbol), value.parts()
+        try:
+            if relation.is_rational_in(symbol):
+                # A denominator in z keeps its factors, which are the poles.
+                yield lowered(top) / (bottom if z in bottom.used() else lowered(bottom))
+            for atom in relation.used():
+                terms = relation.coefficients(atom)
+                if atom != symbol and len(terms) == 2 and atom in value.used():
+                    yield value.subs(atom, -terms[0] / terms[1])
+        except NotDerivable:
+            return  # too large, and so no shorter
+
+
+def _length(value: Ratio) -> int:
+    return sum(len(factor.num) + int(factor.num.total_degree()) for factor, _ in value.factors()[1])
+
+
+def radicals(factor: Ratio) -> list[Expr]:
+    """The roots of a linear or quadratic polynomial in z, and none for any other."""
+    terms = [term.expression() for term in factor.coefficients(z)]
+    if len(terms) == 3:
+        surd = sympy.sqrt(sympy.expand(terms[1] ** 2 - 4 * terms[0] * terms[2]))
+        return [(way * surd - terms[1]) / (2 * terms[2]) for way in (1, -1)]
+    return [-terms[0] / terms[1]] if len(terms) == 2 else []

@@ -1,0 +1,144 @@
+"""The level, or the level within one phase, as a sequence read from its generating function."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from math import factorial
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.field import Field, Ratio
+from symq.algebra.inversion import partial_fractions
+from symq.algebra.nodes import Coefficient, Prime, cases, put
+from symq.solvers.chains.kernel.nodes import Generating
+from symq.solvers.chains.kernel.working import Phases, Working
+from symq.solvers.once import once
+from symq.solvers.variables import inverting
+from symq.solvers.variables.transform import Transform, times
+from symq.solvers.variables.variable import Count, Names
+from symq.steps import Prose, Result, name
+from symq.symbols import n, z
+
+#: Partial fractions are attempted up to this many operations.
+_LARGEST_SPLIT = 400
+
+
+class Function(Transform):
+    """The generating function of some phases, whose derivatives at 1 the working supplies."""
+
+    def __init__(self, working: Working, phases: Phases, mean: Expr | None = None) -> None:
+        self.working, self.phases, self.mean = working, phases, mean
+        self._closed = working.closed(phases)
+        super().__init__(working.board, self._closed.name.func, z, self._closed.value, self._closed.step)
+
+    def closed(self) -> Result:
+        return self._closed
+
+    @once
+    def derivative(self, order: int) -> Result:
+        found = self.working.term(self.phases, 1, order)
+        assert found is not None
+        text = Prose(f"Differentiate {times(order)} at $z = 1$." if order else "Put $z = 1$.")
+        if not self.body.has(Generating) and put(self.body, {z: sympy.S.One}).has(sympy.nan, sympy.zoo):
+            text += "The quotient is 0/0 there, so use L'Hôpital's rule."
+        label = Prime(self(1), order)
+        names = [self.mean, label] if order == 1 and self.mean is not None else [label]
+        value = found[0] * factorial(order)
+        made = self.board.conclude(text, *names, value, uses=[self.step, *found[1]], tidy=order > 1)
+        return Result(label, made.value, made.step, self.board)
+
+
+class Level(Count):
+    """For one phase the probabilities add up to less than 1, and only `density` and `pgf` have a meaning."""
+
+    def __init__(self, working: Working, names: Names, phases: Phases, label: Any) -> None:
+        super().__init__(working.board, names, lambda: Function(working, phases, names.moment(1)))
+        self.working, self.phases, self.label = working, phases, label
+
+    @once
+    def _single(self, index: int) -> Result | None:
+        closed, found = self.source.closed(), self.working.term(self.phases, 0, index)
+        if found is None:
+            return None
+        text = (
+            Prose("Take the coefficient of #.", sympy.Pow(z, index, evaluate=False))
+            if index
+            else "Put $z = 0$."
+        )
+        sides = self.label(index), Coefficient(closed.name, z, index), found[0]
+        return self.board.conclude(text, *sides, uses=[closed, *found[1]], tidy=False)
+
+    def density_from_transform(self) -> Result:
+        return self._sequence(self.source.closed(), self.label(n))
+
+    def tail_from_transform(self) -> Result:
+        return self._sequence(self._tails, self.names.tail(n))
+
+    @cached_property
+    def _tails(self) -> Result:
+        closed = self.source.closed()
+        series = sympy.Sum(self.names.tail(n) * z**n, (n, 0, sympy.oo))
+        text = "The tail probabilities have a generating function of their own."
+        label = name(rf"\bar{{F}}_{{{self.names.letter}}}(#)")(z)
+        sides = series, (1 - closed.name) / (1 - z), (1 - closed.value) / (1 - z)
+        # A root's equation hides that the numerator vanishes at 1, so the factor is divided out by hand.
+        return self.board.conclude(text, label, *sides[:-1], _without_pole(sides[-1]), uses=[closed])
+
+    def _sequence(self, closed: Result, label: Expr) -> Result:
+        threshold = self.working.layout.outline.threshold
+        plain = not closed.value.has(Generating) and sympy.count_ops(closed.value) <= _LARGEST_SPLIT
+        if plain and threshold is not None and closed.value.has(z**threshold):
+            return self._in_two(closed, label, threshold)
+        if plain and Field()(closed.value).is_rational_in(z):
+            return inverting.sequence(closed, label)
+        return self._by_division(closed, label)
+
+    def _by_division(self, closed: Result, label: Expr) -> Result:
+        text = "The coefficients come from dividing power series, which is a recursion in $n$."
+        sides = label, Coefficient(closed.name, z, n), Coefficient(closed.value, z, n)
+        return self.board.conclude(text, *sides, uses=[closed], tidy=False)
+
+    def _in_two(self, closed: Result, label: Expr, threshold: Expr) -> Result:
+        """a(z) + z^N·b(z) has the coefficients of a, and from N on those of b as well."""
+        value = Field()(closed.value)
+        high = value.derivative(z**threshold)
+        low = value - high * z**threshold
+        shift = next(at for at, term in enumerate(high.parts()[1].coefficients(z)) if term)
+        if not low.parts()[1].subs(z, 0):
+            return self._by_division(closed, label)
+        start = threshold - shift
+        first, second = self._terms(low, n), self._terms(high * z**shift, n - start)
+        if first is None or second is None:
+            return self._by_division(closed, label)
+        both = first + second if (first + second).has(sympy.Piecewise) else self.board.tidy(first + second)
+        text = Prose(
+            "Split the terms with # from the rest, and take partial fractions of each. They count from level # on.",
+            z**threshold,
+            start,
+        )
+        sides = label, Coefficient(closed.name, z, n), cases((first, n < start), (both, True))
+        return self.board.conclude(text, *sides, uses=[closed], tidy=False)
+
+    def _terms(self, function: Ratio, index: Expr) -> Expr | None:
+        fractions = partial_fractions(function.expression(), z)
+        if fractions is None:
+            return None
+        value = fractions.sequence(n, self.board.tidy)
+        first = [
+            (self.board.tidy(put(value, {n: sympy.Integer(e)}) + c.expression()), sympy.Eq(n, e + n - index))
+            for e, c in enumerate(fractions.polynomial)
+            if c
+        ]
+        return cases(*first, (put(value, {n: index}), True))
+
+
+def _without_pole(function: Expr) -> Expr:
+    if function.has(Generating):
+        return function
+    value = Field()(function)
+    top, bottom = value.parts()
+    if not value.is_rational_in(z) or bottom.subs(z, 1):
+        return function
+    return ((top - top.subs(z, 1)) / bottom).expression()

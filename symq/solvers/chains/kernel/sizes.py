@@ -1,0 +1,72 @@
+"""Finds the values of a whole-number parameter for which a formula with that symbol in it holds.
+
+The working takes a threshold to be large, and a symbolic jump to be like any other. Small values are solved
+separately, in numbers, and compared with it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import sympy
+from flint import fmpq
+from sympy import Symbol
+
+from symq.algebra.balls import Imprecise, Scope, precision
+from symq.algebra.balls.scope import ball, size
+from symq.algebra.constraints import Constraint, Domain
+from symq.algebra.sampling import admissible_points, holds
+from symq.errors import SymqError
+from symq.laws import Discrete
+from symq.solvers.chains.kernel.in_symbols import InSymbols
+from symq.solvers.chains.kernel.nodes import Generating
+from symq.solvers.chains.kernel.outline import needs_a_value
+from symq.symbols import keyword, z
+
+#: How many values are compared beyond the least that the working covers: enough to show a short period.
+_BEYOND = 4
+
+
+def limits(working: InSymbols) -> Iterator[Constraint]:
+    layout = working.layout
+    tables = [law.largest for law in working.local.laws.values() if isinstance(law, Discrete)]
+    symbols = [layout.outline.threshold] if layout.cut else sorted(sympy.Tuple(*tables).free_symbols, key=str)
+    general = not all(law.concrete for law in working.local.laws.values())
+    for symbol in symbols:
+        if general:
+            raise needs_a_value(symbol, "A symbolic jump is not solved together with a general batch.")
+        safe = (
+            layout.least_threshold if layout.cut else max(level for level, _ in [(0, 0), *layout.states]) + 2
+        )
+        wrong = [value for value in range(1, safe + _BEYOND) if not _agrees(working, symbol, value)]
+        if wrong and wrong[-1] >= safe:
+            raise needs_a_value(
+                symbol, f"The form of the answer changes with the value of {keyword(symbol)}."
+            )
+        if wrong:
+            message = (
+                f"This formula holds for {keyword(symbol)} of {wrong[-1] + 1} or more. For a smaller value, "
+                f"give it when the chain is built, or use subs({keyword(symbol)}={wrong[-1]})."
+            )
+            yield Constraint(keyword(symbol), symbol - wrong[-1], Domain.POSITIVE, message)
+
+
+def _agrees(working: InSymbols, symbol: Symbol, value: int) -> bool:
+    board, fixed = working.board, {symbol: fmpq(value), z: fmpq(5, 17)}
+    conditions = [board.expand(condition) for condition in board.conditions]
+    constraints = [c.subs({symbol: sympy.Integer(value)}) for c in board.constraints]
+    others = set(working.held.parameters) - {symbol}
+    point = next(admissible_points(others, constraints, lambda p: holds(conditions, p | fixed)), None)
+    if point is None:
+        return True  # never stable, so the formula is never used
+    try:
+        with precision(200):
+            scope = Scope(point | fixed)
+            for phase in working.layout.phases:
+                function = working.local.written(working.algebra.of_phases(phase))
+                gap = ball(scope(board.expand(function)) - scope(working.node(Generating, (phase,), z)))
+                if not size(gap) < 1e-20:
+                    return False
+    except (ZeroDivisionError, Imprecise, SymqError):
+        return False
+    return True

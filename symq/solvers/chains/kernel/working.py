@@ -1,0 +1,47 @@
+"""What both ways of working give: generating functions, and their Taylor coefficients at 0 and at 1."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+from sympy import Expr
+
+from symq.models import Phase
+from symq.solvers.chains.kernel.nodes import Held
+from symq.solvers.chains.kernel.notation import Notation
+from symq.steps import Board, Result, Step
+from symq.symbols import z
+
+Phases = tuple[Phase, ...]
+
+
+class Working:
+    """`phases` is one phase, or all of the chain's for the level as a whole."""
+
+    def __init__(self, board: Board, notation: Notation, transformed: Step, stable: Step) -> None:
+        self.board, self.notation, self.layout = board, notation, notation.layout
+        self.transformed, self.stable = transformed, stable
+
+    @cached_property
+    def held(self) -> Held:
+        return Held(self.layout.outline.rules)
+
+    def node(self, kind: Any, phases: Phases, first: Any, second: Any = 0) -> Expr:
+        every = self.notation.phases
+        return kind(
+            self.held, -1 if phases == every else every.index(phases[0]), first, second, *self.held.parameters
+        )
+
+    def sides(self, phases: Phases) -> list[Expr]:
+        if len(phases) > 1 or not self.notation.phases[1:]:
+            return self.notation.sum_of_phases()
+        return [self.notation.partial(phases[0])(z)]
+
+    def closed(self, phases: Phases) -> Result:
+        raise NotImplementedError
+
+    def term(self, phases: Phases, point: int, order: int) -> tuple[Expr, Iterable[Any]] | None:
+        """A Taylor coefficient and the further steps that it needs; None if it is too far out to write down."""
+        raise NotImplementedError
