@@ -27,13 +27,9 @@ MAX_TERMS, MAX_TOTAL_TERMS = 3000, 40_000
 MAX_BITS = 12_000
 #: Up to this many states are removed from the last to the first, as a reader would.
 FEW = 12
-_LONGEST_TIDIED = 120
+_LONGEST_TIDIED, _FEW_SYMBOLS = 120, 8
 
 Found = TypeVar("Found")
-
-
-class TooLarge(NotDerivable):
-    """This arithmetic would take too long."""
 
 
 class Arithmetic:
@@ -55,7 +51,7 @@ class Arithmetic:
         """Account for `count` operations on numbers like `value`."""
         self.spent += count * self.cost(value)
         if self.spent > self.budget:
-            raise TooLarge(self.refusal)
+            raise NotDerivable(self.refusal)
 
     def expression(self, value: Any, board: Board) -> Expr:
         raise NotImplementedError
@@ -104,14 +100,17 @@ class Symbolic(Arithmetic):
         return self.field(value)
 
     def cost(self, value: Any) -> float:
-        return 60 + 3 * len(value) ** 1.3 if len(value) <= MAX_TERMS else float("inf")
+        # In few symbols the terms of a product merge. In many they do not, and each term is long.
+        terms, symbols = len(value), len(self.field.atoms)
+        product = 3 * terms**1.3 if symbols <= _FEW_SYMBOLS else (terms * symbols) ** 2 / 1500
+        return 60 + product if terms <= MAX_TERMS else float("inf")
 
     def expression(self, value: Any, board: Board) -> Expr:
         return board.tidy(value.expression()) if len(value) <= _LONGEST_TIDIED else value.expression()
 
     def check_total(self, values: Any) -> None:
         if sum(map(len, values)) > MAX_TOTAL_TERMS:
-            raise TooLarge(self.refusal)
+            raise NotDerivable(self.refusal)
 
 
 def exactly(graph: Graph, solve: Callable[[Arithmetic], Found]) -> tuple[Arithmetic, Found] | None:
@@ -150,8 +149,11 @@ def eliminate(
     pivots: list[Pivot] = []
     for k in _order(rows, columns):
         row, factors = rows[k], {}
-        out = sum(row.values(), lost[k])
-        number.spend(out, 2 * len(row) + 1)
+        out = lost[k]
+        for rate in row.values():
+            number.spend(rate)
+            out += rate
+        number.spend(out, len(row) + 1)
         constant = source[k] / out
         for b, rate in row.items():
             columns[b].discard(k)

@@ -1,0 +1,54 @@
+"""A finite Markov chain on the states 0, 1, …, given by a stochastic matrix or a generator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from sympy import Expr, Symbol
+
+from symq.algebra.constraints import Constraint, Domain, completed, in_order
+from symq.symbols import keyword
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """`rows[a]` holds the entries from state a that are not zero. They add up to 1 if `discrete`, else to 0.
+
+    `columns` says that the user wrote the sources as columns, which is how errors must name an entry.
+    """
+
+    rows: tuple[Mapping[int, Expr], ...]
+    discrete: bool
+    columns: bool = False
+    constraints: tuple[Constraint, ...] = field(default=(), init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "constraints", completed(self._constraints(), self.parameters))
+
+    @cached_property
+    def parameters(self) -> tuple[Symbol, ...]:
+        return in_order(
+            symbol for row in self.rows for entry in row.values() for symbol in entry.free_symbols
+        )
+
+    def _constraints(self) -> Iterator[Constraint]:
+        yield from (Constraint(keyword(symbol), symbol, Domain.RATE) for symbol in self.parameters)
+        for source, row in enumerate(self.rows):
+            for target, entry in row.items():
+                if (self.discrete or source != target) and not (entry.is_Rational and entry.p > 0):
+                    place = entry_name(*((target, source) if self.columns else (source, target)))
+                    message = f"{place} is a {'probability' if self.discrete else 'rate'}, so it cannot be negative."
+                    yield Constraint(place, entry, Domain.RATE, message)
+
+    def subs(self, values: Mapping[Symbol, Expr]) -> Matrix:
+        """The same chain with values in place of symbols."""
+        for constraint in self.constraints:
+            constraint.subs(values).check()
+        changed = ({b: entry.xreplace(values) for b, entry in row.items()} for row in self.rows)
+        return replace(self, rows=tuple({b: v for b, v in row.items() if v.expand() != 0} for row in changed))
+
+
+def entry_name(row: int, column: int) -> str:
+    return f"The entry in row {row}, column {column} (counting from 0)"
