@@ -24,15 +24,15 @@ from symq.render.as_markdown import markdown_blocks
 from symq.render.breaking import Breaker
 from symq.render.comparison import Entry, comparison_blocks, comparison_text
 from symq.render.document import Block, Document, Figure, Line, line, listing, text_of
+from symq.render.glance import point_line
 from symq.render.models import model_name
-from symq.render.report import point_line
 from symq.symbols import keyword, loosely
 
 _LOADS = np.arange(1, 46) / 50
 
 
 class Comparison:
-    """The same quantities of several models. It prints as a table; `comparison[name]` is one model's formulas."""
+    """The same quantities of several models, as a table. `comparison[name]` has one model's formulas."""
 
     def __init__(self, models: dict[Line, Problem], quantities: list[str], values: Mapping[str, Any]) -> None:
         self._quantities, self._values = quantities, dict(values)
@@ -107,7 +107,7 @@ class Comparison:
         return Chart(curves[0][0], curves[0][2], tuple(series for _, series, _ in curves))
 
     def plot(self, quantity: str | None = None, /, *, ax: Any = None, **values: Any) -> Any:
-        """Matplotlib axes with a curve for each model, against the one array among the values or else the load."""
+        """Matplotlib axes with a curve for each model, against the one array given, or else the load."""
         from symq.api.plotting import shown
 
         return shown(self._chart(quantity or self._quantities[0], values), ax)
@@ -121,7 +121,7 @@ class Comparison:
         fragment: bool = False,
         **values: Any,
     ) -> Path:
-        """Write the table as .tex, .pdf, .md or .html, with a plot of the first quantity if there are values."""
+        """Write the table as .tex, .pdf, .md or .html, and a plot of the first quantity if values allow."""
         output.format_of(path, fragment)
         return output.write(self._document(title, fragment, values), path, fragment)
 
@@ -157,9 +157,9 @@ def _answer(point: Point, spelling: str) -> Answer | None:
 
 
 def compare(models: Any, /, quantities: str | Iterable[str] | None = None, **values: Any) -> Comparison:
-    """Set models side by side. `models` is a list of models or of Kendall notations, or a dict from names to them.
+    """Set models side by side: a list of models or of Kendall notations, or a dict from names to them.
 
-    `quantities` are spelled as in Python; L and Wq by default. Each value goes to the models that have its parameter.
+    `quantities` are spelled as in Python; L and Wq by default. A value goes to each model that has its name.
     """
     if isinstance(models, str) or not isinstance(models, Iterable) or not (listed := list(models)):
         raise ModelError('compare needs a list of models, as in compare(["M/D/1", "M/M/1"]).')
@@ -174,7 +174,8 @@ def compare(models: Any, /, quantities: str | Iterable[str] | None = None, **val
         name = line(str(item)) if isinstance(models, Mapping) else model_name(model._problem.model)
         if name in problems:
             raise ModelError(
-                f'Two models are both called {text_of(name)}. Name them, as in compare({{"slow": a, "fast": b}}).'
+                f"Two models are both called {text_of(name)}. "
+                'Name them, as in compare({"slow": a, "fast": b}).'
             )
         problems[name] = model._problem
     stations = all(isinstance(problem.model, Station) for problem in problems.values())

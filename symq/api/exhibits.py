@@ -173,7 +173,7 @@ def _holds(condition: Answer, values: Mapping[str, Any]) -> bool:
 
 
 def _highest(allowed: Callable[[float], bool], here: float) -> float:
-    """Where the plot ends: short of the limit of stability if one is near, and else at twice the given value."""
+    """Where the plot ends: short of the limit of stability if one is near, or else at twice `here`."""
     low, high = here, 20 * here
     if allowed(high):
         return 2 * here

@@ -24,11 +24,12 @@ from symq.models import Rules, Station
 from symq.render import output
 from symq.render.breaking import FULL_WIDTH
 from symq.render.document import Block, Document, Line, Span, line
+from symq.render.glance import Finding, point_line
 from symq.render.models import matrix_blocks, model_name, rules_blocks, station_blocks
 from symq.render.notation import quantity_words
 from symq.render.outline import checked_detail
 from symq.render.pictures import chain_picture, ring_picture, station_picture
-from symq.render.report import Contents, Finding, point_line, report_document
+from symq.render.report import Contents, report_document
 
 #: A fragment is set for the line of LaTeX's own article class, which is shorter than a report's.
 _FRAGMENT_WIDTH = 29.0
@@ -184,5 +185,5 @@ def _recheck(answers: Iterable[Answer]) -> Line:
         for failure in Formula(answer).derivation.verify().failures
     ]
     if failures:
-        return line(" ", Span("A numerical recheck of the algebra failed:", strong=True), f" {failures[0]}.")
-    return line(" The algebra was rechecked numerically, at random values of the parameters, and it holds.")
+        return line(Span("A numerical recheck of the algebra failed:", strong=True), f" {failures[0]}.")
+    return line("The algebra was rechecked numerically, at random values of the parameters, and it holds.")

@@ -108,7 +108,8 @@ class _Writer:
         yield "}}"
         for label in drawing.labels:
             at, side = label.at - drawing.low, {"start": "[l]", "middle": "", "end": "[r]"}[label.anchor]
-            yield rf"\put({at.real:.1f},{at.imag:.1f}){{\makebox(0,0){side}{{\symqlabel{{{self.line(label.text)}}}}}}}"
+            box = rf"\makebox(0,0){side}{{\symqlabel{{{self.line(label.text)}}}}}"
+            yield rf"\put({at.real:.1f},{at.imag:.1f}){{{box}}}"
         yield r"\end{picture}"
 
 

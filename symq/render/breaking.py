@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -15,7 +16,7 @@ from symq.algebra.nodes import Defined, Prime, put
 from symq.algebra.printing import latex
 from symq.algebra.printing.latex import LatexPrinter
 from symq.algebra.printing.layout import RELATIONS
-from symq.render.document import Block, Display, Paragraph, Row, line, listing
+from symq.render.document import Block, Display, Paragraph, Row, line
 from symq.render.measure import width
 from symq.steps import Equation, eq, name
 from symq.symbols import VARIABLES
@@ -40,23 +41,26 @@ class Breaker:
         self._fresh = (f"{letter}_{{{count}}}" for count in itertools.count(1))
         self._names: dict[Expr, Expr] = {}
         self._owed: dict[Equation, None] = {}
+        self._defined: set[Equation] = set()
 
     def blocks(self, equations: Sequence[Equation], number: int | None = None) -> list[Block]:
         """The equations under one number, and then what any names in them stand for."""
         return [*self._displays([self._rows(equation) for equation in equations], number), *self.owed()]
 
     def owed(self) -> list[Block]:
-        """The definitions of the names that have been used since this was last called."""
+        """The definitions of the names that have been used and not yet defined."""
         groups: dict[Equation, list[Row]] = {}
-        while waiting := [equation for equation in self._owed if equation not in groups]:
+        while waiting := [e for e in self._owed if e not in groups and e not in self._defined]:
             groups[waiting[0]] = self._rows(waiting[0])
+        self._defined |= set(groups)
         self._owed = {}
         if not groups:
             return []
-        names = [equation.lhs for equation in groups]
-        which = listing(names) if len(names) <= 3 else line("the names")
-        verb = " stands" if len(names) == 1 else " stand"
-        return [Paragraph(line("Here ", which, verb, " for")), *self._displays(list(groups.values()), None)]
+        return [Paragraph(line("Here and below,")), *self._displays(list(groups.values()), None)]
+
+    def forget(self) -> None:
+        """Define each name again when it is next used."""
+        self._defined = set()
 
     def _displays(self, equations: list[list[Row]], number: int | None) -> list[Block]:
         pages: list[list[tuple[Row, ...]]] = [[]]
@@ -71,10 +75,14 @@ class Breaker:
     def _arranged(self, equations: list[list[Row]]) -> list[list[Row]]:
         """Short equations share a row; others line up at their first relation, as far as there is room."""
         rows = [row for equation in equations for row in equation]
-        if len(rows) == len(equations) > 1:
-            side_by_side = r", \qquad ".join(" ".join(row) for row in rows)
-            if width(side_by_side) <= 0.9 * self.room and r"\quad" not in "".join(r for _, r in rows[:-1]):
-                return [[(side_by_side, "")]]
+        # A condition in the middle of a row would be easy to misread.
+        if len(rows) == len(equations) > 1 and not any(r"\qquad" in right for _, right in rows[:-1]):
+            for count in range(1, len(rows) // 2 + 1):
+                each = math.ceil(len(rows) / count)
+                runs = [rows[start : start + each] for start in range(0, len(rows), each)]
+                joined = [r", \qquad ".join(" ".join(row) for row in run) for run in runs]
+                if max(map(width, joined)) <= 0.9 * self.room and len(runs[-1]) > 1:
+                    return [[(text, "")] for text in joined]
         groups: list[list[Row]] = []
         for equation in equations:
             if groups and group_width([*groups[-1], *equation]) <= self.room:
@@ -137,12 +145,12 @@ class Breaker:
         return pieces
 
     def shortened(self, expr: Any, room: float) -> Any:
-        """`expr` with names for as few of its parts as will make it fit. `owed` then has their definitions."""
+        """`expr` with names for as few of its parts as will make it fit. `owed` then defines them."""
         while (wide := width(latex(expr))) > room:
             trials = [(part, _replaced(expr, part, _STAND_IN)) for part in _parts(expr)]
             if not trials:
                 break
-            # A fraction is no narrower until both its halves are, so failing a gain take the longest part.
+            # A fraction is no narrower until both its halves are; failing a gain, take the longest part.
             part = min(trials, key=lambda t: (max(width(latex(t[1])), room), -width(latex(t[0]))))[0]
             expr = _replaced(expr, part, self._named(part))
             if width(latex(expr)) >= wide and len(trials) == 1:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from symq.render.breaking import Breaker
 from symq.render.document import Block, Line, Paragraph, decimal, line, listing, table, text_of
+from symq.render.glance import Finding, displayed, provisos_fit
 from symq.render.measure import line_width
-from symq.render.report import Finding, displayed, provisos_fit
 from symq.render.screen import fitted
 from symq.render.terminal import table_text
 from symq.steps import Equation

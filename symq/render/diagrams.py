@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import cmath
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from symq.render.document import Line, Span, line
+from sympy import Expr
+
+from symq.render.document import Line, Span, line, listing
 from symq.render.drawing import INK, LABEL_SIZE, Drawing, Label, Place, Shape, ellipse, polygon
 from symq.render.measure import line_width
+from symq.steps import eq, name
 
 RADIUS = 11.5
-_TINT = (0.93, 0.95, 0.98)
+TINT = (0.93, 0.95, 0.98)
+#: A label wider than this, in points, is given a letter, which the caption explains.
+_WIDEST_LABEL = 75
 _HALF_HEIGHT = 0.6 * LABEL_SIZE
 
 Curve = tuple[Place, Place, Place, Place]
@@ -37,6 +42,24 @@ def extent(text: Line) -> float:
     return line_width(text) * LABEL_SIZE
 
 
+class Letters:
+    """Labels for rates. One that is too long for an arrow gets a letter."""
+
+    def __init__(self) -> None:
+        self.named: dict[Expr, Expr] = {}
+
+    def __call__(self, rate: Expr) -> Line:
+        if extent(line(rate)) > _WIDEST_LABEL:
+            rate = self.named.setdefault(rate, name(r"\ell_{#}")(len(self.named) + 1))
+        return line(rate)
+
+    @property
+    def key(self) -> Line:
+        return (
+            line(" Here ", listing(eq(*pair[::-1]) for pair in self.named.items()), ".") if self.named else ()
+        )
+
+
 def diagram(
     nodes: Mapping[Hashable, Node],
     arrows: Mapping[tuple[Hashable, Hashable], Line],
@@ -45,14 +68,18 @@ def diagram(
 ) -> Drawing:
     """`outwards` gives the direction in which each state has room for a loop."""
     drawing = Drawing(labels=list(notes))
-    curves = {
-        (a, b): _loop(nodes[a], outwards[a]) if a == b else _arc(nodes[a], nodes[b], (b, a) in arrows, nodes)
-        for a, b in arrows
-    }
+    passed = {(a, b): _passed(nodes[a], nodes[b], nodes.values()) for a, b in arrows if a != b}
+    tiers = sorted({0, *passed.values()})
+    curves = {(a, b): _loop(nodes[a], outwards[a]) for a, b in arrows if a == b}
+    for (a, b), count in passed.items():
+        ends = nodes[a], nodes[b]
+        curves[a, b] = (
+            _jump(*ends, tiers.index(count)) if count else _arc(*ends, (b, a) in arrows, nodes.values())
+        )
     for curve in curves.values():
         drawing.shapes += arrow(curve)
     for node in nodes.values():
-        drawing.shapes += [Shape(ellipse(node.at, node.across, RADIUS), fill=_TINT)] * bool(node.text)
+        drawing.shapes += [Shape(ellipse(node.at, node.across, RADIUS), fill=TINT)] * bool(node.text)
         drawing.labels.append(Label(node.at, node.text or line(Span("…", r"\cdots"))))
     ink = [_along(curve, step / 40) for curve in curves.values() for step in range(41)]
     boxes = [(node.at, complex(node.across, RADIUS)) for node in nodes.values()]
@@ -81,20 +108,26 @@ def arrow(curve: Curve) -> list[Shape]:
     return [Shape((("m", curve[:1]), ("c", (*curve[1:3], tip + back * 2)))), Shape(head, None, INK)]
 
 
-def _arc(source: Node, goal: Node, paired: bool, nodes: Mapping[Hashable, Node]) -> Curve:
+def _passed(source: Node, goal: Node, nodes: Iterable[Node]) -> int:
+    """How many states lie between these two in one row."""
+    low, high = sorted((source.at.real, goal.at.real))
+    row = [node for node in nodes if max(abs((node.at - end.at).imag) for end in (source, goal)) < 1]
+    return sum(low < node.at.real < high for node in row)
+
+
+def _jump(source: Node, goal: Node, tier: int) -> Curve:
+    """An arrow along a row that clears the shorter arrows and their labels."""
+    chord = goal.at - source.at
+    lift = chord / abs(chord) * 1j * (26 * tier**0.9 + 0.08 * abs(chord))
+    start, end = source.rim(lift * (1 - 0.3j)), goal.rim(lift * (1 + 0.3j))
+    return start, start + lift + chord * 0.13, end + lift - chord * 0.13, end
+
+
+def _arc(source: Node, goal: Node, paired: bool, nodes: Iterable[Node]) -> Curve:
     """An arrow that bends to its left, as little as lets it pass the states in its way."""
     chord = goal.at - source.at
     level = abs(chord.imag) < 1
-    others = [node for node in nodes.values() if node not in (source, goal)]
-    passed = sum(
-        level and abs(o.at.imag - source.at.imag) < 1 and 0 < ((o.at - source.at) / chord).real < 1
-        for o in others
-    )
-    if passed:
-        # A jump along a row clears the shorter arrows and their labels, the longer the higher.
-        lift = chord / abs(chord) * 1j * (6 + 26 * passed**0.9)
-        start, end = source.rim(lift + 0.3 * lift / 1j), goal.rim(lift - 0.3 * lift / 1j)
-        return start, start + lift + chord * 0.13, end + lift - chord * 0.13, end
+    others = [node for node in nodes if node not in (source, goal)]
     for bend in (0.55,) if level else (0.3, 0.55, 0.9) if paired else (0, 0.3, 0.55, 0.9):
         turn = cmath.exp(1j * bend)
         start, end = source.rim(chord * turn), goal.rim(-chord / turn)

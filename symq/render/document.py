@@ -52,10 +52,10 @@ def _spans(part: Any) -> Iterable[Span]:
     return [Span(plain(part), latex(part, inline=True))]
 
 
-def listing(items: Iterable[Any], last: str = " and ") -> Line:
+def listing(items: Iterable[Any], last: str = " and ", between: str = ", ") -> Line:
     """a, b and c."""
     found = list(items)
-    joints = ["", *[", "] * (len(found) - 2), last][: len(found)]
+    joints = ["", *[between] * (len(found) - 2), last][: len(found)]
     return line(*(part for pair in zip(joints, found, strict=True) for part in pair))
 
 

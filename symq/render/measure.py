@@ -13,11 +13,13 @@ _SCRIPT = 0.76
 _WIDTHS = {
     **dict.fromkeys("0123456789/*", 0.5), **dict.fromkeys("()", 0.39), **dict.fromkeys("[]|.!'", 0.28),
     **dict.fromkeys("ijlt", 0.42), **dict.fromkeys("+-=<>", 0.78), "m": 0.88, "w": 0.75, "M": 1.08, "W": 1.08,
-    ",": 0.45, ";": 0.45, r"\,": 0.17, r"\ ": 0.33, r"\quad": 1.0, r"\qquad": 2.0, r"\left": 0.5, r"\right": 0.5,
+    ",": 0.45, ";": 0.45, r"\,": 0.17, r"\ ": 0.33, r"\quad": 1.0, r"\qquad": 2.0,
+    r"\left": 0.5, r"\right": 0.5,
     r"\sqrt": 1.0, r"\int": 1.0, r"\infty": 1.0, r"\cdot": 0.28, r"\dots": 1.35, r"\cdots": 1.35,
     **dict.fromkeys((r"\min", r"\max", r"\log", r"\exp", r"\sin", r"\cos", r"\sinh", r"\cosh", r"\lim"), 2.0),
     **dict.fromkeys((r"\le", r"\ge", r"\ne", r"\approx", r"\to"), 0.85),
-    **dict.fromkeys((r"\bar", r"\tilde", r"\hat", r"\mathrm", r"\mathbf", r"\mathcal", r"\operatorname"), 0.05),
+    **dict.fromkeys((r"\bar", r"\tilde", r"\hat", r"\mathrm", r"\mathbf"), 0.05),
+    **dict.fromkeys((r"\mathsf", r"\mathcal", r"\operatorname"), 0.05),
 }  # fmt: skip
 #: The room that TeX leaves around a sign, except in a script.
 _SPACING = dict.fromkeys(("+", "-", r"\cdot"), 0.45) | dict.fromkeys(
@@ -55,7 +57,7 @@ class _Reader:
         self.tokens = tokens[::-1]
 
     def group(self, level: int) -> float:
-        """Up to the closing brace, or the end of the environment, whose columns are each as wide as need be."""
+        """Up to the closing brace, or the end of an environment with all its columns."""
         columns, at, cell = [0.0], 0, 0.0
         while self.tokens and (token := self.tokens.pop()) != "}" and not token.startswith(r"\end"):
             if token in ("&", "\\\\"):
@@ -83,13 +85,15 @@ class _Reader:
     def sign(self, token: str, level: int) -> float:
         if token == "{":
             return self.group(level)
+        if token == r"\displaystyle":
+            return 0.0
         if token in (r"\frac", r"\binom"):
             widest = max(self.argument(level + 1), self.argument(level + 1))
             return widest * (_SCRIPT if level else 1) + (0.3 if token == r"\frac" else 1.5)
         if token in (r"\sum", r"\prod"):
             return 1.3 if level else 1.78
         if token.startswith(r"\begin"):
-            return self.group(max(level, 1)) + 1.1
+            return self.group(level if "cases" in token else max(level, 1)) + 1.1
         if token.startswith(r"\text{"):
             return text_width(unescaped(token[6:-1]))
         usual = 0.84 if token.lstrip("\\")[:1].isupper() else 0.57

@@ -69,6 +69,16 @@ def _some(items: Any, last: str = " and ") -> Line:
     return listing(found, last)
 
 
+def _mixture(law: Any) -> tuple[Line]:
+    pairs = zip(law.probs, law.laws, strict=True)
+    return (_some((line(law_line(part), ", with probability ", chance) for chance, part in pairs), "; or "),)
+
+
+def _sizes(law: Any) -> tuple[Line]:
+    return (_some((line(size, " with probability ", chance) for size, chance in law.table), " or "),)
+
+
+_SPREAD = "with mean # and squared coefficient of variation #"
 _LAWS: dict[Any, tuple[str, Any]] = {
     laws.Erlang: ("Erlang, with # stages and mean #", lambda law: (law.k, law.mean)),
     laws.Gamma: ("gamma, with shape # and mean #", lambda law: (law.shape, law.mean)),
@@ -77,28 +87,23 @@ _LAWS: dict[Any, tuple[str, Any]] = {
         lambda law: (_some(law.rates), _some(law.probs)),
     ),
     laws.IndexedHyperExponential: ("hyperexponential, with # branches", lambda law: (law.branches,)),
-    laws.PhaseType: ("of phase type, with # phases and mean #", lambda law: (str(len(law.phases().initial)), law.mean)),
+    laws.PhaseType: (
+        "of phase type, with # phases and mean #",
+        lambda law: (str(len(law.phases().initial)), law.mean),
+    ),
     laws.Uniform: ("uniform from # to #", lambda law: (law.low, law.high)),
-    laws.LogNormal: (
-        "lognormal, with mean # and squared coefficient of variation #",
-        lambda law: (law.mean, law.scv),
-    ),
+    laws.LogNormal: (f"lognormal, {_SPREAD}", lambda law: (law.mean, law.scv)),
     laws.Pareto: ("Pareto, with shape # and scale #", lambda law: (law.shape, law.scale)),
-    laws.Density: ("of density # for # from # to #", lambda law: (law.pieces()[0].density, x, law.low, law.high)),
+    laws.Density: (
+        "of density # for # from # to #",
+        lambda law: (law.pieces()[0].density, x, law.low, law.high),
+    ),
     laws.Empirical: ("drawn from # measured values", lambda law: (f"{len(law.values):,}",)),
-    laws.Mixture: (
-        "a mixture: #",
-        lambda law: (
-            _some((line(law_line(part), ", with probability ", p) for p, part in zip(law.probs, law.laws, strict=True)), "; or "),
-        ),
-    ),
+    laws.Mixture: ("a mixture: #", _mixture),
     laws.Geometric: ("geometric on 1, 2, …, with mean #", lambda law: (law.mean,)),
-    laws.Discrete: ("#", lambda law: (_some((line(k, " with probability ", p) for k, p in law.table), " or "),)),
-    (laws.GeneralTime, laws.GeneralBatch): (
-        "general, with mean # and squared coefficient of variation #",
-        lambda law: (law.mean, law.scv),
-    ),
-}  # fmt: skip
+    laws.Discrete: ("#", _sizes),
+    (laws.GeneralTime, laws.GeneralBatch): (f"general, {_SPREAD}", lambda law: (law.mean, law.scv)),
+}
 
 
 def assumptions(station: Station) -> Iterator[Line]:

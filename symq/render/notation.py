@@ -86,7 +86,7 @@ def quantity_words(spelling: str, of_a_station: bool = True) -> str:
 
 def notation(model: Any, shown: Iterable[sympy.Basic], where: Mapping[Symbol, Expr]) -> Table | None:
     """The parameters, abbreviations and shared names that appear in `shown`."""
-    everything = sympy.Tuple(*shown)
+    everything = sympy.Tuple(*(part for part in shown if not part.is_Matrix))
     present = everything.free_symbols
     meanings = dict(reversed(list(_of_a_station(model) if isinstance(model, Station) else _of_rules(model))))
     own = [p for p in model.parameters if p in present or not is_higher_moment(p)]

@@ -70,10 +70,14 @@ class Outline:
             self._numbers[step] = len(self._numbers) + 1
             yield from self.breaker.blocks(step.equations, self._numbers[step])
 
+    def _cited(self, step: Step) -> Iterator[int]:
+        """A step that has no number passes on the numbers that it rests on."""
+        for used in self._uses(step):
+            yield from [self._numbers[used]] if used in self._numbers else self._cited(used)
+
     def _sources(self, step: Step) -> Line:
         quoted = [used for used in self._uses(step) if used in self._quoted]
-        behind = [used for source in (step, *quoted) for used in self._uses(source)]
-        numbers = _ranges(sorted({self._numbers[used] for used in behind if used in self._numbers}))
+        numbers = _ranges(sorted(set(self._cited(step))))
         facts = listing(used.equations[0] for used in quoted)
         if not numbers and not facts:
             return ()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
@@ -12,30 +12,42 @@ from sympy import Expr
 
 from symq.models import ONLY_PHASE, Discipline, Rule, Rules, Station
 from symq.models.station import is_exponential
-from symq.render.diagrams import RADIUS, Node, arrow, diagram, extent, framed
-from symq.render.document import Figure, Line, Span, line, listing
-from symq.render.drawing import Drawing, Label, Shape, ellipse
-from symq.render.states import Graph, graph_of
-from symq.steps import eq, name
+from symq.render.diagrams import Letters, Node, diagram, extent
+from symq.render.document import Figure, Line, line
+from symq.render.drawing import Label
+from symq.render.sketch import sketch
+from symq.render.states import Graph, graphs_of
+from symq.steps import name
 from symq.symbols import n
 
 _MOST_ROWS, _MOST_IN_A_RING = 5, 8
-#: A label wider than this, in points, is given a letter, which the caption explains.
-_WIDEST_LABEL = 75
+#: The width of a report's line, in points.
+_PAGE = 440
 _SIZE_BLIND = (Discipline.PS, Discipline.RR, Discipline.PREEMPTIVE_LIFO)
 
 
 def chain_picture(rules: Rules) -> Figure | None:
-    graph = graph_of(rules.rules, rules.phases, rules.constraints)
     each = "probability in one step; what is left of 1 stays put" if rules.discrete else "rate"
-    return graph and _grid(graph, f"The states and their transitions, each with its {each}.")
+    graphs = graphs_of(rules.rules, rules.phases, rules.constraints)
+    return _fullest(graphs, f"The states and their transitions, each with its {each}.")
 
 
 def station_picture(station: Station, method: str) -> Figure:
     """The chain that `method` solves, where it is one that can be drawn."""
     rules, caption = _chain_of(station, method)
-    graph = graph_of(rules, [ONLY_PHASE], station.constraints, loops=method == "embedded") if rules else None
-    return (graph and _grid(graph, caption)) or _sketch(station)
+    graphs = graphs_of(rules, [ONLY_PHASE], station.constraints, loops=method == "embedded")
+    return (_fullest(graphs, caption) if rules else None) or sketch(station)
+
+
+def _fullest(graphs: Iterable[Graph], caption: str) -> Figure | None:
+    """The first diagram that about fits the page; or else the last, if it can be shrunk and still be read."""
+    figure = None
+    for graph in graphs:
+        if len(graph.phases) > _MOST_ROWS:
+            return None
+        if (figure := _grid(graph, caption)).drawing.size.real <= 1.12 * _PAGE:
+            break
+    return figure if figure and figure.drawing.size.real <= 1.4 * _PAGE else None
 
 
 def _chain_of(station: Station, method: str) -> tuple[list[Rule], str]:
@@ -52,14 +64,11 @@ def _chain_of(station: Station, method: str) -> tuple[list[Rule], str]:
     blind = station.discipline.blind or (station.discipline in _SIZE_BLIND and not station.patience)
     memoryless = station.poisson and is_exponential(station.service) and blind
     partly_admitted = {"batch", "capacity"} <= station.extras
-    if (memoryless or method == "birth-death") and not (
-        station.extras & {"vacation", "classes"} or partly_admitted
-    ):
-        like = "" if memoryless else ", for exponential service of the same mean"
-        return _births_and_deaths(
-            station
-        ), f"The number in the system, and the rates at which it changes{like}."
-    return [], ""
+    hidden = station.extras & {"vacation", "classes"} or partly_admitted
+    if hidden or not (memoryless or method == "birth-death"):
+        return [], ""
+    like = "" if memoryless else ", for exponential service of the same mean"
+    return _births_and_deaths(station), f"The number in the system, and the rates at which it changes{like}."
 
 
 def _births_and_deaths(station: Station) -> list[Rule]:
@@ -75,18 +84,13 @@ def _births_and_deaths(station: Station) -> list[Rule]:
 
 
 def _at_departures(top: Expr) -> Iterator[Rule]:
+    """A move to the top level takes all the probability that the shorter moves leave."""
     during = name("K_{#}")
-    for count in range(4):
-        target = sympy.Max(n - 1, 0) + count
-        drawn = sympy.true if count < 3 else n >= 1
-        if top is sympy.oo:
-            yield Rule(target, during(count), drawn)
-        else:
-            # Only the last level's arrows differ, so it alone is marked as a threshold.
-            reached = sympy.Max(n - 1 + count - top, count - top, evaluate=False)
-            rest = 1 - sympy.Add(*map(during, range(count)))
-            yield Rule(sympy.Min(target, top), during(count), drawn & sympy.Lt(reached, 0, evaluate=False))
-            yield Rule(sympy.Min(target, top), rest, drawn & sympy.Eq(reached, 0, evaluate=False))
+    for start, source, counts in ((sympy.S.Zero, sympy.Eq(n, 0), 3), (n - 1, n >= 1, 4)):
+        for count in range(counts):
+            rest, target = 1 - sympy.Add(*map(during, range(count))), start + count
+            yield Rule(target, during(count), source if top is sympy.oo else source & (target < top))
+            yield from [Rule(target, rest, source & sympy.Eq(target, top))] * (top is not sympy.oo)
 
 
 def _at_arrivals() -> Iterator[Rule]:
@@ -97,46 +101,28 @@ def _at_arrivals() -> Iterator[Rule]:
         yield Rule(sympy.S.Zero, 1 - sympy.Add(*map(served, range(level + 1))), sympy.Eq(n, level))
 
 
-class _Letters:
-    """Labels for rates. One that is too long for an arrow gets a letter."""
-
-    def __init__(self) -> None:
-        self.named: dict[Expr, Expr] = {}
-
-    def __call__(self, rate: Expr) -> Line:
-        if extent(line(rate)) > _WIDEST_LABEL:
-            rate = self.named.setdefault(rate, name(r"\ell_{#}")(len(self.named) + 1))
-        return line(rate)
-
-    @property
-    def key(self) -> Line:
-        return (
-            line(" Here ", listing(eq(*pair[::-1]) for pair in self.named.items()), ".") if self.named else ()
-        )
-
-
-def _grid(graph: Graph, caption: str) -> Figure | None:
+def _grid(graph: Graph, caption: str) -> Figure:
     """Levels from left to right, and a row for each phase."""
-    if len(graph.phases) > _MOST_ROWS:
-        return None
-    letters = _Letters()
+    letters = Letters()
     arrows: dict[Any, Line] = {key: letters(rate) for key, rate in graph.rates.items()}
     texts = [() if level is None else line(level) for level in graph.levels]
-    places = [0.0]
+    places, loops = [0.0], any(a == b for a, b in arrows)
     for at in range(1, len(texts)):
         between = [extent(text) for (a, b), text in arrows.items() if {a[0], b[0]} == {at - 1, at}]
         rims = Node(0, texts[at - 1]).across + Node(0, texts[at]).across
-        roomy = 20 if len(graph.phases) == 1 and len(texts) > 7 else 34 if len(graph.phases) == 1 else 44
-        places.append(places[-1] + max(rims + roomy, max(between, default=0) + 8))
+        roomy = 44 if len(graph.phases) > 1 or loops else 28
+        places.append(places[-1] + max(rims + roomy, max(between, default=0) + 12))
     jumps = any(a[1] == b[1] and abs(a[0] - b[0]) > 1 for a, b in arrows)
     rows = {phase: -1j * (100 if jumps else 72) * at for at, phase in enumerate(graph.phases)}
     nodes: dict[Hashable, Node] = {
         (at, phase): Node(places[at] + rows[phase], texts[at]) for at, phase in graph.states
     }
     notes = [Label(row - 34, line(str(phase)), "end") for phase, row in rows.items() if phase != ONLY_PHASE]
-    outwards: dict[Hashable, complex] = {state: -1j if state[0] else -1 for state in graph.states}
+    # Loops go on the side that has no long arrows.
+    side = 1j if any(a[0] - b[0] > 1 for a, b in arrows) else -1j
+    outwards: dict[Hashable, complex] = {state: side if state[0] else -1 for state in graph.states}
     rest = " Each row is a phase." * bool(notes)
-    rest += " Not every longer jump is drawn." * (graph.partial or any(a == b for a, b in arrows))
+    rest += " Not every longer jump is drawn." * (graph.partial or loops)
     return Figure(diagram(nodes, arrows, outwards, notes), line(caption, rest, letters.key))
 
 
@@ -145,48 +131,16 @@ def ring_picture(rows: Sequence[Mapping[int, Expr]], discrete: bool) -> Figure |
     count = len(rows)
     if count > _MOST_IN_A_RING:
         return None
-    letters = _Letters()
+    letters = Letters()
     arrows: dict[Any, Line] = {
         (a, b): letters(v) for a, row in enumerate(rows) for b, v in row.items() if discrete or a != b
     }
     side = 60 + 0.6 * max(map(extent, arrows.values()), default=0) + 1.5 * len(arrows)
     radius = side / (2 * math.sin(math.pi / max(count, 2)))
-    outwards: dict[Hashable, complex] = {at: -cmath.exp(-2j * math.pi * at / count) for at in range(count)}
+    outwards: dict[Hashable, complex] = {
+        at: 1j * cmath.exp(1j * math.pi * (1 - 2 * at) / count) for at in range(count)
+    }
     nodes = {at: Node(radius * outwards[at], line(str(at))) for at in range(count)}
     each = "probability in one step" if discrete else "rate"
     caption = line(f"The states and their transitions, each with its {each}.", letters.key)
     return Figure(diagram(nodes, arrows, outwards), caption)  # type: ignore[arg-type]
-
-
-def _sketch(station: Station) -> Figure:
-    """Arrivals, a waiting room and servers, for a station whose state is more than a diagram can hold."""
-    letters, drawing = _Letters(), Drawing()
-
-    def flow(start: complex, end: complex, text: Line = ()) -> None:
-        drawing.shapes += arrow((start, (2 * start + end) / 3, (start + 2 * end) / 3, end))
-        drawing.labels += [Label(start - 4, text, "end")] * bool(text)
-
-    rates = [job.lam for job in station.classes] or [station.arrival_rate]
-    streams = [letters(rate) for rate in (rates if len(rates) <= 4 else [sympy.Add(*rates)])]
-    for at, text in enumerate(streams):
-        offset = 1j * ((len(streams) - 1) / 2 - at)
-        flow(-45 + 14 * offset, -3 + 6 * offset, text)
-    walls = [(0 + 12j, 80 + 12j, 80 - 12j, 0 - 12j), *((x + 12j, x - 12j) for x in (32, 44, 56, 68))]
-    drawing.shapes += [Shape((("m", wall[:1]), *(("l", (p,)) for p in wall[1:]))) for wall in walls]
-    drawing.labels.append(Label(44 - 22j, line(station.discipline.value)))
-    few = station.servers in (1, 2, 3)
-    heights = (
-        [28j * ((int(station.servers) - 1) / 2 - at) for at in range(station.servers)] if few else [26j, -26j]
-    )
-    for height in heights:
-        flow(80, 120 + height - RADIUS)
-        flow(120 + height + RADIUS, 165 + height)
-        drawing.shapes.append(Shape(ellipse(120 + height, RADIUS, RADIUS), fill=(0.93, 0.95, 0.98)))
-        drawing.labels.append(Label(120 + height, line(sympy.Symbol("S"))))
-    drawing.labels += [Label(120, line(Span("⋮", r"\vdots")))] * (not few)
-    reach = max(abs(heights[0]) + RADIUS, 28)
-    framed(drawing, [-49 - max(map(extent, streams)) - 1j * reach, 165 + 1j * reach])
-    caption = line(
-        "Arrivals with their rate, the waiting room, and service, which takes a time ", sympy.Symbol("S")
-    )
-    return Figure(drawing, line(caption, ".", letters.key))

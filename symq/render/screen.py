@@ -10,9 +10,10 @@ from typing import Any
 COLUMNS = 80
 
 _SIGNS = {
-    "−": "-", "–": "-", "—": "--", "·": "*", "×": "x", "≤": "<=", "≥": ">=", "≠": "!=", "≈": "~", "→": "->",
-    "′": "'", "″": "''", "‴": "'''", "…": "..", "±": "+/-", "‘": "'", "’": "'", "“": '"', "”": '"', "⌊": "floor(",
-    "⌋": ")", "⌈": "ceil(", "⌉": ")", "ℒ": "Laplace", "ℓ": "l", "∂": "d", "\u0304": "bar", "\u0303": "tilde",
+    "−": "-", "–": "-", "—": "--", "·": "*", "×": "x", "≤": "<=", "≥": ">=", "≈": "~", "→": "->", "±": "+/-",
+    "′": "'", "″": "''", "‴": "'''", "…": "..", "‘": "'", "’": "'", "“": '"', "”": '"', "∂": "d", "ⅈ": "I",
+    "⌊": "floor(", "⌋": ")", "⌈": "ceil(", "⌉": ")", "ℒ": "Laplace", "ℓ": "l",
+    "\u0304": "bar", "\u0303": "tilde",
 }  # fmt: skip
 _WORDS = {"∞": "inf", "√": "sqrt", "∫": "int", "λ": "lam", "Λ": "Lam"}
 _LOWERED = "[₀-₎ₐ-ₜᵢᵣᵤᵥⱼ]+"
@@ -61,6 +62,8 @@ def _spelled(character: str) -> str:
     if character in _WORDS or words[:1] == ["GREEK"]:
         greek = words[-1].title() if "CAPITAL" in words else words[-1].lower()
         return _EDGE + _WORDS.get(character, greek) + _EDGE
+    if "SANS-SERIF" in words:  # a parameter that shares its letter with a variable
+        return f"{_EDGE}{words[-1].lower()}_par{_EDGE}"
     if unicodedata.combining(character):
         return ""
     return " " if character.isspace() else character.encode("ascii", "backslashreplace").decode()
@@ -88,7 +91,15 @@ def _best_break(text: str, depth: int, prose: bool) -> tuple[int, int]:
     for at, character in enumerate(text[: COLUMNS + 1]):
         before, after = text[at - 1], text[at + 1 : at + 3]
         if character == " ":
-            cost = 0 if before == "," or after[:1] in "=≈<>≤≥" else 12 if after in ("+ ", "− ", "- ") else 45
+            cost = (
+                -50
+                if (before, after[:1]) == (",", " ")
+                else 5
+                if before == "," or after[:1] in "=≈<>≤≥"
+                else 12
+                if after in ("+ ", "− ", "- ")
+                else 45
+            )
         else:
             cost = 30 if character in "/·" or (character, before) == ("(", ")") else 200
         if at > start + 10:

@@ -17,17 +17,16 @@ from symq.models import Phase, Rule
 from symq.steps import name
 from symq.symbols import n
 
-_MOST_COLUMNS = 10
 _MOST_SIZES = 4
 #: A symbol such as c or K is stood in for by a number this far from any other, to decide where rules fire.
-_APART = 1000
+_APART = 10**6
 
 State = tuple[int, Phase]
 
 
 @dataclass(frozen=True)
 class Graph:
-    """A state is a column and a phase. A column whose level is None stands for the levels that are left out."""
+    """A state is a column and a phase. A column whose level is None stands for levels that are left out."""
 
     levels: tuple[Expr | None, ...]
     phases: tuple[Phase, ...]
@@ -37,20 +36,16 @@ class Graph:
     partial: bool
 
 
-def graph_of(
+def graphs_of(
     rules: Sequence[Rule], phases: Sequence[Phase], constraints: Sequence[Constraint], loops: bool = False
-) -> Graph | None:
-    """None if no honest picture fits a page. With `loops`, a move that stays put is drawn too."""
+) -> Iterator[Graph]:
+    """Views of the chain, each with fewer levels than the last. With `loops`, staying put is drawn too."""
     sizes = in_order(symbol for rule in rules for symbol in _switches(rule).free_symbols - {n})
     stand_ins = _stand_ins(sizes, constraints)
-    if stand_ins is None:
-        return None
-    chain = _Chain(rules, stand_ins)
-    for first, near in ((4 if len(phases) == 1 else 3, 1), (2, 1), (1, 1), (1, 0)):
-        graph = chain.graph(chain.levels(first, near), tuple(phases), loops)
-        if len(graph.levels) <= _MOST_COLUMNS:
-            return graph
-    return None
+    if stand_ins is not None:
+        chain = _Chain(rules, stand_ins)
+        for first, near in ((2 if sizes else 4 if len(phases) == 1 else 3, 1), (2, 1), (1, 1), (1, 0)):
+            yield chain.graph(chain.levels(first, near), tuple(phases), loops)
 
 
 def _switches(rule: Rule) -> Any:
@@ -64,7 +59,7 @@ def _stand_ins(sizes: Sequence[Symbol], constraints: Sequence[Constraint]) -> di
         return None
     # Servers, then room, then population, is the usual order; any order that the model allows will do.
     for order in itertools.permutations(sorted(sizes, key=lambda symbol: symbol.name.swapcase())):
-        point = {symbol: sympy.Integer(_APART**2 * 10**at) for at, symbol in enumerate(order)}
+        point = {symbol: sympy.Integer(_APART * 10**at) for at, symbol in enumerate(order)}
         decided = [c for c in (constraint.subs(point) for constraint in constraints) if c.value.is_number]
         if all(c.domain.holds(c.value) for c in decided):
             return point
@@ -101,7 +96,7 @@ class _Chain:
                 if moving in (n, -n):
                     yield -rest * moving / n
             jump = self.at(rule.target, sympy.S.Zero)
-            yield from (jump, -jump)
+            yield from (jump + 1, -jump) if abs(self.number(jump)) > 2 else ()
 
     def levels(self, first: int, near: int) -> list[Expr]:
         marks = [mark for mark in self.marks() if self.number(mark).is_Integer and self.number(mark) > 1]

@@ -31,6 +31,8 @@ def tex_text(text: str) -> str:
 
 def tex_math(source: str) -> str:
     """A formula of symq's, with the users' words in it made safe."""
+    if r"\begin{cases}" in source and r"\displaystyle" in source:  # tall cases need room between them
+        source = source.replace(r" \\ ", r" \\[9pt] ")
     return re.sub(TEXT, lambda found: rf"\text{{{tex_text(unescaped(found[1]))}}}", source)
 
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import sympy
 from sympy import Expr
 
-from symq.algebra.printing.layout import Printer, indicator, split_fraction
+from symq.algebra.printing.layout import Printer, indicator
 
 
 class LatexPrinter(Printer):
     def __init__(self, inline: bool = False) -> None:
-        #: Above 0 in an exponent or in a sentence, where a fraction is written with a slash.
+        #: Above 0 in an exponent, a fraction or a sentence, where a fraction is written with a slash.
         self._depth = int(inline)
 
     def unknown(self, node: Any) -> str:
@@ -30,25 +32,37 @@ class LatexPrinter(Printer):
     def side_by_side(self, factors: list[Expr], texts: list[str]) -> str:
         joined = texts[:1]
         for text in texts[1:]:
-            word = r"\text" in text[:5] or joined[-1].startswith(r"\text") or joined[-1].endswith("!")
+            word = r"\text" in text[:5] or joined[-1].startswith(r"\text") or "!" in joined[-1][-1] + text[-1]
             joined += [r" \cdot " if text[0].isdigit() else r"\," if word else " ", text]
         return "".join(joined)
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> str:
-        if not self._depth:
+        if self._depth:
+            return super().fraction(above, below)
+        if not above and len(below) == 1 and below[0].is_Add and below[0].has(sympy.Sum):
+            return self.brackets(self(below[0])) + "^{-1}"
+        with self._slashes():
             return rf"\frac{{{self.product(above)}}}{{{self.product(below)}}}"
-        return super().fraction(above, below)
 
-    def raised(self, base: str, exponent: Expr) -> str:
+    @contextmanager
+    def _slashes(self) -> Iterator[None]:
         self._depth += 1
         try:
-            stacked = re.search(r"(\^\{[^{}]*\}|\^.|')$", base)
-            return f"{{{base}}}^{{{self(exponent)}}}" if stacked else f"{base}^{{{self(exponent)}}}"
+            yield
         finally:
             self._depth -= 1
 
+    def raised(self, base: str, exponent: Expr) -> str:
+        stacked = re.search(r"(\^\{(?:[^{}]|\{[^{}]*\})*\}|\^.|')(_\{[^{}]*\})?$", base)
+        with self._slashes():
+            return f"{{{base}}}^{{{self(exponent)}}}" if stacked else f"{base}^{{{self(exponent)}}}"
+
     def root(self, radicand: Expr) -> str:
         return rf"\sqrt{{{self(radicand)}}}"
+
+    def _AppliedUndef(self, node: Any, marks: str = "") -> str:
+        with self._slashes():
+            return super()._AppliedUndef(node, marks)
 
     def _binomial(self, node: Any) -> str:
         return rf"\binom{{{self(node.args[0])}}}{{{self(node.args[1])}}}"
@@ -63,21 +77,22 @@ class LatexPrinter(Printer):
 
     def _Sum(self, node: Any) -> str:
         sign = r"\sum" if isinstance(node, sympy.Sum) else r"\prod"
-        signs = (f"{sign}_{{{self(v)}={self(a)}}}^{{{self(b)}}}" for v, a, b in reversed(node.limits))
+        with self._slashes():
+            signs = [f"{sign}_{{{self(v)}={self(a)}}}^{{{self(b)}}}" for v, a, b in reversed(node.limits)]
         return " ".join([*signs, self.operand(node.function)])
 
     _Product = _Sum
 
     def _Integral(self, node: Any) -> str:
-        signs = (rf"\int_{{{self(a)}}}^{{{self(b)}}}" for _, a, b in reversed(node.limits))
+        with self._slashes():
+            signs = [rf"\int_{{{self(a)}}}^{{{self(b)}}}" for _, a, b in reversed(node.limits)]
         ends = "".join(rf"\,d{self(variable)}" for variable, _, _ in node.limits)
         return " ".join([*signs, self.operand(node.function)]) + ends
 
     def _OverRoots(self, node: Any) -> str:
         term, variable, polynomial = node.args
-        self._depth += bool(split_fraction(polynomial)[2])
-        equation = self(polynomial)
-        self._depth -= bool(split_fraction(polynomial)[2])
+        with self._slashes():
+            equation = self(polynomial)
         return rf"\sum_{{{self(variable)}:\ {equation} = 0}} {self.operand(term)}"
 
     def _InverseLaplace(self, node: Any) -> str:
@@ -87,7 +102,10 @@ class LatexPrinter(Printer):
     def _Piecewise(self, node: Any) -> str:
         if (condition := indicator(node)) is not None:
             return rf"\mathbf{{1}}[{self(condition)}]"
-        rows = (f"{self(v)} & " + (r"\text{otherwise}" if c == sympy.true else self(c)) for v, c in node.args)
+        values = (re.sub(r"^(?=.*\\(frac|sum))", r"\\displaystyle ", self(value)) for value, _ in node.args)
+        with self._slashes():
+            conditions = [r"\text{otherwise}" if c == sympy.true else self(c) for _, c in node.args]
+        rows = map(" & ".join, zip(values, conditions, strict=True))
         return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
 
     def _MatrixBase(self, node: Any) -> str:
@@ -96,4 +114,4 @@ class LatexPrinter(Printer):
 
 
 def latex(expr: Any, inline: bool = False) -> str:
-    return LatexPrinter(inline)(sympy.sympify(expr, strict=True))
+    return LatexPrinter(inline).whole(expr)

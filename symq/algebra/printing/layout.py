@@ -1,119 +1,54 @@
-"""What the two printers share: the order of terms and factors, and where brackets go."""
+"""What the two printers share: how each kind of node is put together, and where brackets go."""
 
 from __future__ import annotations
 
 import re
-from functools import lru_cache
 from typing import Any
 
 import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from symq.algebra.nodes import Coefficient, Defined, OverRoots, Prime
+from symq.algebra.nodes import Coefficient, OverRoots, Prime
 from symq.algebra.printing.names import symbol_latex
-from symq.symbols import GREEK, VARIABLES, lam, s, z
+from symq.algebra.printing.order import (
+    BIG,
+    all_negative_factors,
+    degree,
+    is_negative,
+    ordered_factors,
+    ordered_terms,
+)
+from symq.symbols import VARIABLES
 
-_BIG = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Piecewise, Defined)
 #: Signs that would take in whatever is written after them.
 _OPEN_ENDED = (sympy.Sum, sympy.Product, sympy.Integral, OverRoots, Coefficient)
-
-
-def is_negative(term: Expr) -> bool:
-    return bool(term.as_coeff_Mul()[0].is_negative)
-
-
-@lru_cache(maxsize=20_000)
-def _key(expr: Any) -> tuple[int, str]:
-    """The size of an expression, and a text that orders expressions of one size."""
-    if not expr.args:
-        return 1, "!" if expr.is_Symbol and expr.name == "lamda" else str(getattr(expr, "name", expr))
-    inner = [_key(arg) for arg in expr.args]
-    if isinstance(expr, Prime):  # N before D, as in the quotient rule
-        return 2, expr.args[0].func.__name__.replace("N", "A") + str(99 - expr.args[1])
-    texts = sorted(text for _, text in inner) if expr.is_Mul or expr.is_Add else [text for _, text in inner]
-    return 1 + sum(size for size, _ in inner), " ".join(texts) + type(expr).__name__
-
-
-def _degree(term: Expr, only: tuple[Expr, ...] | None = None) -> float | None:
-    """The degree of a monomial, counting the symbols in `only` if given; None for anything else."""
-    total = 0.0
-    for factor in sympy.Mul.make_args(term):
-        base, exponent = factor.as_base_exp()
-        if base.is_Symbol and (only is None or base in only):
-            total += float(exponent) if exponent.is_Number else 50 + float(exponent.as_coeff_Add()[0])
-        elif only is None and not factor.is_Number:
-            return None
-    return total
-
-
-def ordered_terms(total: Expr) -> list[Expr]:
-    """Falling powers for a polynomial, short terms first otherwise, and never a minus sign in front."""
-    terms = sorted(total.args, key=lambda term: _key(term.as_coeff_Mul()[1]))
-    degrees = {term: _degree(term) for term in terms}
-    if any(term.has(AppliedUndef) for term in terms):
-        terms.sort(key=lambda term: (is_negative(term), not term.has(lam), term.is_Symbol))
-    elif None not in degrees.values():
-        terms.sort(key=lambda term: (term.is_Number, -(degrees[term] or 0)))
-        if len(terms) == 2 and terms[1] == 1 and "scv" in _key(terms[0])[1]:
-            terms.reverse()
-    else:
-        terms.sort(key=lambda term: not term.is_Number)
-    if not any(term.has(AppliedUndef) for term in terms):
-        terms.sort(key=lambda term: -(_degree(term, (z, s)) or 0))
-    if len(terms) == 2 and all(term.is_Symbol for term in terms) and terms[0] == s:
-        return terms
-    if is_negative(terms[0]) and not is_negative(terms[-1]):
-        terms.reverse()
-    first = next((term for term in terms if not is_negative(term)), terms[0])
-    return [first, *(term for term in terms if term is not first)]
-
-
-def _rank(factor: Expr) -> float:
-    base, exponent = factor.as_base_exp()
-    moving = bool(factor.free_symbols & set(VARIABLES))
-    if isinstance(base, _BIG):
-        return 9
-    if isinstance(base, AppliedUndef | Prime):
-        sequence = (
-            isinstance(base, AppliedUndef) and "(#" not in base.func.__name__ and "_{#" in base.func.__name__
-        )
-        return 3.5 if sequence else 8 if moving or isinstance(base, Prime) else 7
-    if base.is_Symbol and not moving:
-        return 2 if re.sub(r"[\d_].*", "", base.name) in GREEK else 1
-    if isinstance(base, sympy.Indexed):
-        return 3.7
-    if base.is_Symbol:
-        return 4
-    if base.is_Add and exponent.is_Integer:
-        return 8.5 if base.has(Prime) else 5 if moving else 3
-    return 6
 
 
 def split_fraction(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     """Whether a product is negative, and its factors above and below the line."""
     number, rest = expr.as_coeff_Mul()
-    above, below = [], []
+    above, below, turned = [], [], all_negative_factors(expr)
     for factor in sympy.Mul.make_args(rest):
         if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
             below.append(factor.base**-factor.exp)
         elif factor.is_Pow and is_negative(factor.exp) and not factor.exp.has(*VARIABLES):
             below.append(sympy.Pow(factor.base, -factor.exp, evaluate=False))
         elif factor != 1:
-            above.append(factor)
+            above.append(-factor if factor in turned else factor)
     top, bottom = (abs(number), sympy.S.One) if number.is_Float else abs(number).as_numer_denom()
     sides = [
-        [digits] * bool(digits != 1) + sorted(side, key=lambda f: (_rank(f), _key(f.as_base_exp()[0])))
+        [digits] * bool(digits != 1) + ordered_factors(side)
         for digits, side in ((top, above), (bottom, below))
     ]
-    return bool(number.is_negative), sides[0], sides[1]
+    return is_negative(expr), sides[0], sides[1]
 
 
 def common_factor(total: Expr) -> Expr | None:
     """SymPy spreads (k + 1)/2 into k/2 + 1/2; this gathers it again, for display."""
     numbers = {abs(term.as_coeff_Mul()[0]) for term in total.args}
     simple = all(
-        _degree(term) is not None and not split_fraction(term.as_coeff_Mul()[1])[2] for term in total.args
+        degree(term) is not None and not split_fraction(term.as_coeff_Mul()[1])[2] for term in total.args
     )
     if simple and all(v.is_Rational for v in numbers) and len({v.q for v in numbers}) == 1:
         content, primitive = total.primitive()
@@ -126,6 +61,13 @@ class Printer:
     """Chooses a method by the class of a node. Subclasses supply the notation."""
 
     minus = "-"
+    #: The names of the variables in the formula that is being printed.
+    variables: frozenset[str] = frozenset()
+
+    def whole(self, expr: Any) -> str:
+        formula = sympy.sympify(expr, strict=True)
+        self.variables = frozenset(symbol.name for symbol in formula.atoms(sympy.Symbol) & set(VARIABLES))
+        return self(formula)
 
     def __call__(self, node: Any) -> str:
         if hasattr(node, "notation"):  # a node that says for itself how it is written
@@ -164,7 +106,7 @@ class Printer:
             return self(factors[0])
         last = len(factors) - 1
         texts = [
-            self.brackets(self(f)) if f.is_Add or f.is_Mul or (isinstance(f, _BIG) and at < last) else self(f)
+            self.brackets(self(f)) if f.is_Add or f.is_Mul or (isinstance(f, BIG) and at < last) else self(f)
             for at, f in enumerate(factors)
         ]
         return self.side_by_side(factors, texts) or "1"
@@ -182,6 +124,9 @@ class Printer:
         return ", ".join(self(node) for node in nodes)
 
     def _Symbol(self, node: Any) -> str:
+        # The n of M/M/n is not the level n, nor the s of M/M/s the variable of a transform.
+        if node.is_real and (node.name == "n" or node.name in self.variables):
+            return self.snippet(rf"\mathsf{{{node.name}}}")
         return self.snippet(symbol_latex(node.name))
 
     def _Indexed(self, node: Any) -> str:
@@ -210,6 +155,9 @@ class Printer:
 
     def _Exp1(self, node: Any) -> str:
         return "e"
+
+    def _ImaginaryUnit(self, node: Any) -> str:
+        return self.snippet(r"\mathrm{i}")
 
     def _Add(self, node: Any) -> str:
         if (gathered := common_factor(node)) is not None:
@@ -251,7 +199,8 @@ class Printer:
         return self.raised("e", node.args[0])
 
     def _factorial(self, node: Any) -> str:
-        return self.tight(node.args[0]) + "!"
+        inner = node.args[0]
+        return (self(inner) if isinstance(inner, sympy.Min | sympy.Max) else self.tight(inner)) + "!"
 
     def _AppliedUndef(self, node: Any, marks: str = "") -> str:
         name = node.func.__name__

@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
 from symq.algebra.printing.layout import Printer, indicator
 from symq.algebra.printing.names import scripted, symbol_latex, to_unicode
@@ -44,6 +45,7 @@ class PlainPrinter(Printer):
             before, after = texts[at - 1], texts[at]
             glued = (
                 not after[0].isdigit()
+                and not (after[-1] == "!" and after[0] != "(" and not factors[at - 1].is_Number)
                 and self._is_sign(factors[at], after)
                 and self._ends_cleanly(factors[at - 1], before, after)
             )
@@ -54,14 +56,21 @@ class PlainPrinter(Printer):
     def _is_sign(factor: Expr, text: str) -> bool:
         """Whether a factor starts with a bracket or a single letter, rather than with a word."""
         base = factor.as_base_exp()[0]
+        if isinstance(base, sympy.Product):
+            return False
         if base.is_Symbol:
             return not symbol_latex(base.name).startswith(r"\text")
         return text[0] == "(" or not re.match(r"[^\W\d_]{2}|[Σ∫\[]", re.sub(r"[^\x00-\u03ff]", " ", text[:2]))
 
     def _ends_cleanly(self, factor: Expr, text: str, after: str) -> bool:
-        if re.search(r"[_^](\w+|\([^()]*\))$|!$", text) or text.startswith(("e^", "√")):
+        if (
+            re.search(r"[_^](\w+|\([^()]*\))$|!$", text)
+            or text.startswith(("e^", "√"))
+            or (factor.is_Pow and text[-1] == ")")
+        ):
             return False
-        named = isinstance(factor, sympy.core.function.AppliedUndef) and after[0] == "("
+        # A bracket straight after a name would be read as its argument.
+        named = isinstance(factor, AppliedUndef) and after[0] == "(" and text[-1] not in ")]"
         return not named and (factor.is_Number or self._is_sign(factor, text) or text[-1] == ")")
 
     def raised(self, base: str, exponent: Expr) -> str:
@@ -72,6 +81,9 @@ class PlainPrinter(Printer):
 
     def root(self, radicand: Expr) -> str:
         return "√" + self.tight(radicand)
+
+    def _ImaginaryUnit(self, node: Any) -> str:
+        return "ⅈ"  # i is an index
 
     def _binomial(self, node: Any) -> str:
         return "C" + self.brackets(self.listed(node.args))
@@ -105,4 +117,4 @@ class PlainPrinter(Printer):
 
 
 def plain(expr: Any) -> str:
-    return PlainPrinter()(sympy.sympify(expr, strict=True))
+    return PlainPrinter().whole(expr)
