@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -13,12 +14,14 @@ from symq.algebra.printing import escape_math
 from symq.laws import BatchLaw
 from symq.models import ONLY_PHASE, Phase, Rules
 from symq.solvers.chains.moves import Move, at_least, from_level, moves_of, solved, thresholds
+from symq.solvers.chains.reach import Reach, tracks_of
 from symq.solvers.variables.laws import Sizes
 from symq.steps import Board, Equation, Kind, Prose, Step, eq, name, step
 from symq.symbols import j, n
 
 #: Up to this many levels, a sum over them is written out.
 _LONGEST_WRITTEN_OUT = 6
+_SIGNS = {"<": "<", "<=": "<=", "==": "=", "!=": "<>", ">=": ">=", ">": ">"}
 
 
 def phase_label(phase: Phase) -> str:
@@ -56,16 +59,46 @@ def batch_transforms(board: Board, rules: Rules) -> dict[BatchLaw, Sizes]:
 
 def balance_step(rules: Rules, batches: Mapping[BatchLaw, Sizes], uses: Any = (), letter: str = "P") -> Step:
     """Flow out equals flow in. `uses` may hold a step that says where the rules came from."""
-    moves = moves_of(rules)
-    equations = [equation for phase in rules.phases for equation in _equations(moves, phase, batches, letter)]
+    moves = [_without_self_loop(move) for move in moves_of(rules)]
+    spans = _spans(moves, rules.phases)
+    if spans is not None:
+        moves = [replace(m, condition=m.condition & spans[m.source]) for m in moves if m.source in spans]
+    equations = [
+        equation
+        for phase in rules.phases
+        for equation in _equations(moves, phase, batches, letter)
+        if equation.rhs != 0 or spans is not None
+    ]
     flow = "probability leaving each state in one step" if rules.discrete else "flow out of each state"
     text = Prose(
         f"In the steady state, the {flow} equals "
         + ("that entering it." if rules.discrete else "the flow in.")
     )
+    if spans is not None and (len(spans) < len(rules.phases) or set(spans.values()) != {sympy.true}):
+        text += "States that the chain cannot reach are left out."
     if any(_may_be_negative(equation) for equation in equations):
         text += "A probability with a negative index is 0."
     return step(text, *equations, uses=[*uses, *(sizes.step for sizes in batches.values())], kind=Kind.MODEL)
+
+
+def _without_self_loop(move: Move) -> Move:
+    """A jump from level 0 to level 0 would stand on both sides."""
+    looping = not move.relative and move.amount == 0 and move.source == move.goal and move.batch is None
+    return replace(move, condition=move.condition & (n >= 1)) if looping else move
+
+
+def _spans(moves: list[Move], phases: tuple[Phase, ...]) -> dict[Phase, Any] | None:
+    """The range of levels in each phase that is reached. None with one phase, or if it rests on a symbol."""
+    tracks = tracks_of(moves) if len(phases) > 1 else None
+    if tracks is None:
+        return None
+    reach, spans = Reach(tracks, phases), {}
+    endless = reach.endless(reach.reached)
+    for phase, bits in reach.reached.items():
+        if bits:
+            low, high = (bits & -bits).bit_length() - 1, bits.bit_length() - 1
+            spans[phase] = sympy.And(n >= low if low else True, n <= high if phase not in endless else True)
+    return spans
 
 
 def _may_be_negative(equation: Equation) -> bool:
@@ -81,7 +114,7 @@ def _equations(
     entering = [move for move in moves if move.goal == phase]
     runs: list[tuple[int, Expr, Expr]] = []
     for level in _turning_levels(leaving, entering):
-        rate = sympy.Add(*(_when(from_level(m.condition, level), m.rate) for m in leaving))
+        rate = _outflow(leaving, level)
         sides = (
             rate * state(n, phase, letter),
             sympy.Add(*(_inflow(move, level, batches, letter) for move in entering)),
@@ -91,7 +124,7 @@ def _equations(
     for (low, out, into), high in zip(runs, [*(run[0] - 1 for run in runs[1:]), sympy.oo], strict=True):
         if low == high:
             out, into = (_at_level(side, low) for side in (out, into))
-        if into != 0:
+        if out != into:
             yield eq(
                 unnamed(out),
                 into,
@@ -118,8 +151,46 @@ def _decided_thresholds(condition: Any) -> set[int]:
     return {level for relation in condition.atoms(sympy.Rel) for level in thresholds(relation) or ()}
 
 
+def _outflow(leaving: list[Move], level: int) -> Expr:
+    """The total rate. Two moves at one rate, on either side of a symbolic threshold, make one term."""
+    terms: list[tuple[Any, Expr]] = []
+    for move in leaving:
+        condition = from_level(move.condition, level)
+        for at, (other, rate) in enumerate(terms):
+            if rate == move.rate and (either := _joined(condition, other)) is not None:
+                terms[at] = either, rate
+                break
+        else:
+            terms.append((condition, move.rate))
+    return sympy.Add(*(_when(*term) for term in terms))
+
+
+def _joined(first: Any, second: Any) -> Any:
+    """`first or second` as one comparison, if the two never hold together."""
+    if not (isinstance(first, sympy.Rel) and isinstance(second, sympy.Rel)):
+        return None
+    first, second = solved(first), solved(second)
+    signs = _SIGNS[first.rel_op] + _SIGNS[second.rel_op]
+    if first.args != second.args or len(set(signs)) < len(signs):
+        return None
+    joined = next((op for op, covered in _SIGNS.items() if set(covered) == set(signs)), None)
+    return sympy.Rel(*first.args, joined) if joined else sympy.true
+
+
+def _settled(relation: Any) -> Any:
+    """True or False if a comparison is so for all counts from 1 up, and otherwise itself."""
+    gap = relation.lhs - relation.rhs
+    if gap.has(n, j):
+        return relation
+    possible = ">" if at_least(gap, 1) else ">=" if at_least(gap, 0) else ""
+    possible = possible or ("<" if at_least(-gap, 1) else "<=" if at_least(-gap, 0) else "")
+    verdicts = {sign in _SIGNS[relation.rel_op] for sign in _SIGNS.get(possible, "<=>")}
+    return sympy.S(verdicts.pop()) if len(verdicts) == 1 else relation
+
+
 def _when(condition: Any, value: Expr) -> Expr:
-    return cases((1, condition), (0, True)) * value
+    condition = condition.replace(lambda part: isinstance(part, sympy.Rel), _settled)
+    return sympy.S.Zero if condition == sympy.false else cases((1, condition), (0, True)) * value
 
 
 def _inflow(move: Move, level: int, batches: Mapping[BatchLaw, Sizes], letter: str) -> Expr:
@@ -145,15 +216,23 @@ def _over_sources(term: Expr, condition: Any, last: Expr) -> Expr:
         plain = (
             isinstance(part, sympy.Rel) and part.lhs == n and (part.rhs.is_Integer or not part.rhs.is_number)
         )
-        if plain and part.rel_op in (">=", ">") and low == 0:
-            low = part.rhs + (part.rel_op == ">")
-        elif plain and part.rel_op in ("<=", "<") and last is sympy.oo:
-            last = part.rhs - (part.rel_op == "<")
+        if plain and part.rel_op in (">=", ">"):
+            low = _beyond(sympy.Max, low, part.rhs + int(part.rel_op == ">"))
+        elif plain and part.rel_op in ("<=", "<"):
+            last = _beyond(sympy.Min, last, part.rhs - int(part.rel_op == "<"))
         elif plain and part.rel_op == "==":
             return _when(condition.xreplace({n: part.rhs}), term.xreplace({j: part.rhs}))
         else:
             rest.append(part)
     return _written_out(sympy.Sum(_when(sympy.And(*rest).xreplace({n: j}), term), (j, low, last)))
+
+
+def _beyond(choose: Any, first: Expr, second: Expr) -> Expr:
+    """The larger or the smaller of two limits, whose symbols are counts."""
+    for large, small in ((first, second), (second, first)):
+        if large is sympy.oo or (small is not sympy.oo and at_least(large - small, 0)):
+            return large if choose is sympy.Max else small
+    return choose(first, second)
 
 
 def _written_out(total: sympy.Sum) -> Expr:
@@ -165,8 +244,16 @@ def _written_out(total: sympy.Sum) -> Expr:
 
 def _at_level(side: Expr, level: int) -> Expr:
     """One side at one level, without the probabilities whose index is certainly negative."""
-    at = side.xreplace({n: sympy.Integer(level)}).replace(
-        lambda part: isinstance(part, sympy.Sum), _written_out
+    at = {n: sympy.Integer(level)}
+    named = side.atoms(sympy.core.function.AppliedUndef)
+    kept = side.xreplace({p: 0 for p in named if not p.has(j) and at_least(-p.args[0].xreplace(at), 1)})
+    here = (
+        sympy.sympify(kept, strict=True)
+        .xreplace(at)
+        .replace(lambda p: isinstance(p, sympy.Sum), _written_out)
     )
-    named = at.atoms(sympy.core.function.AppliedUndef)
-    return at.xreplace({p: 0 for p in named if not p.has(j) and at_least(-p.args[0], 1)})
+    return here.replace(lambda p: isinstance(p, sympy.Piecewise) and p.args[0].expr == 1, _indicator)
+
+
+def _indicator(part: sympy.Piecewise) -> Expr:
+    return _when(part.args[0].cond, sympy.S.One) if part.args[1:] == ((0, True),) else part

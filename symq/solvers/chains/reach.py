@@ -23,6 +23,8 @@ States = dict[Phase, int]
 
 #: The highest threshold, and the longest jump, that is followed level by level.
 MAX_LEVEL = 3000
+#: A longer jump gets room for itself, but not once for every phase.
+_LONGEST_DETOUR = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,7 @@ class Reach:
             self.entering[track.move.goal].append(track)
         longest = max((abs(t.amount) + _least(t) for t in tracks), default=0)
         settled = max((len(t.rates) for t in tracks), default=0) + longest
-        room = 2 * (len(phases) + 1) * (longest + 1)
+        room = 2 * (len(phases) + 1) * (min(longest, _LONGEST_DETOUR) + 1) + 2 * longest
         self.top = settled + 4 * room
         self.judged = (1 << settled + 2 * room) - 1
         #: Levels so high that a phase which reaches one of them reaches levels without end.

@@ -44,7 +44,7 @@ def _drift(board: Board, outline: Outline, phases: list[Phase], balance: Step) -
     tracks = [track for phase in phases for track in outline.lasting[phase]]
     where = Prose("At high levels")
     if len(phases) < len(outline.rules.phases) and len(phases) <= _MOST_LISTED:
-        where += Prose("in phase #" if len(phases) == 1 else "in the phases #", ", ".join(map(str, phases)))
+        where += Prose("in phase #," if len(phases) == 1 else "in the phases #,", ", ".join(map(str, phases)))
     rise, fall = (
         {p: sympy.Add(*(t.rates[-1] * size(t) for t in outline.lasting[p])) for p in phases}
         for size in (_rise, _fall)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from math import factorial
 from typing import Any
 
 import sympy
@@ -76,7 +77,9 @@ class InNumbers(Working):
         if order > _LAST_EXACT:
             return None
         terms = self.numbers.term(phases, point, order)
-        return as_sympy(terms[0]) if self._exact(terms) else self.node(Term, phases, point, order), ()
+        if not self._exact(terms):
+            return self.node(Term, phases, point, order), ()
+        return as_sympy(terms[0]) * (factorial(order) if point else 1), ()
 
 
 def _polynomial(poly: fmpq_poly) -> Expr:

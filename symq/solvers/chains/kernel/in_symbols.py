@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from math import factorial
 from typing import Any
 
 import sympy
@@ -59,7 +60,8 @@ class InSymbols(Working):
         return self.board.plain_tidier(self.local.written(value))
 
     def _linear(self, row: Row) -> Expr:
-        return sympy.Add(*(self._tidy(entry) * self.notation.unknown(key) for key, entry in row.items()))
+        terms = ((self.roots.shortest(entry), self.notation.unknown(key)) for key, entry in row.items())
+        return sympy.Add(*(self._plain(entry) * unknown for entry, unknown in terms))
 
     def _quotient(self, row: Row) -> Expr:
         if len(row) <= 1:
@@ -193,18 +195,19 @@ class InSymbols(Working):
     def _unsolved(self) -> Step | None:
         if not self.unsolved:
             return None
-        text = Prose("The denominator $D(z)$ has further roots in the unit disc:")
+        text = Prose("The denominator has further roots in the unit disc:")
         for factor in self.algebra.mixed:
-            text += Prose(f"{factor.inside} of the equation #.", sympy.Eq(self._factor(factor.value), 0))
+            text += Prose(f"{factor.inside} of those of #.", sympy.Eq(self._factor(factor.value), 0))
         text += (
-            "Each numerator $N$ vanishes at them, which gives linear equations for the unknowns that are left. "
+            "Each numerator vanishes at them, which gives linear equations for the unknowns that are left. "
             "Radicals would be unreadable, so name those unknowns. They are solved for on evaluation."
         )
-        named = (eq(u, self.notation.unknown(key), self.board.where[u]) for key, u in self.unsolved.items())
+        named = (eq(u, self.board.where[u]) for u in self.unsolved.values())
         return step(text, *named, uses=[self._normalised])
 
     def _closed(self, *parts: Part) -> Expr:
-        return self.board.tidy(self.local.written(self.algebra.closed(*parts)))
+        tidy = self.board.plain_tidier if self.unsolved else self.board.tidy
+        return tidy(self.local.written(self.algebra.closed(*parts)))
 
     def _of(self, phases: Phases) -> Expr:
         return self._closed(*(part for part in self.layout.parts if part.phase in phases))
@@ -243,7 +246,7 @@ class InSymbols(Working):
         last = _LAST_RATIONAL if function.used() in ([z], []) else _LAST_SYMBOLIC
         if point == 0 and (order > last or (self.layout.cut and not self._below_threshold(function, order))):
             return None
-        value = self._tidy(self.local.term(function, point, order))
+        value = self._tidy(self.local.term(function, point, order) * (factorial(order) if point else 1))
         return value, list(self.local.moments)
 
     def _below_threshold(self, function: Ratio, order: int) -> bool:

@@ -213,14 +213,16 @@ class Layout:
     def least_threshold(self) -> int:
         """From this value of a symbolic threshold on, the irregular levels near it stay clear of those near 0."""
         middle = self.cut // 2
-        marks = [f.power for f in self.flows if not isinstance(f.unknown, Part)]
-        marks += [
-            end for part in self.runs if part.below for end in (part.start, part.end) if end is not None
-        ]
-        jumps = [abs(f.power) for f in self.flows if isinstance(f.unknown, Part) and abs(f.power) < middle]
-        low = max((mark for mark in marks if mark < middle), default=0)
-        high = min((mark for mark in marks if mark > middle), default=self.cut)
-        return low + max(self.cut - high, 0) + max(jumps, default=0) + 1
+        states = [level for level, _ in self.states]
+        targets = [flow.power for flow in self.flows if not isinstance(flow.unknown, Part)]
+        starts = [part.start for part in self.runs if part.below and part.start is not None]
+        ends = [part.end for part in self.runs if part.end is not None]
+
+        def gap(lower: list[int], upper: list[int]) -> int:
+            low = max((level for level in lower if level < middle), default=0)
+            return low + self.cut - min([self.cut, *(level for level in upper if level > middle)])
+
+        return max(gap(targets, states + ends) + 1, gap(states, targets) + 1, gap(starts, targets + ends))
 
     def power(self, level: int) -> Expr:
         return z ** self.outline.level(level)

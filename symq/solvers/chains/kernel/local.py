@@ -75,6 +75,15 @@ class Local:
             return [(self._moment if point else self.chance)(law, order) for order in range(count)]
         if not point:
             return []  # z^N, which is beyond every term that is looked at
+        if law is None:
+            # Of r^N and 1/(1/r)^N, the one whose base is below 1 reads better.
+            with precision(64):
+                large = abs(midpoint(self.value(point) / self.value(point.parts()[1]))) > 1
+            base = self.board.plain_tidier((1 / point if large else point).expression())
+            terms = [self.field(base**atom.exp) ** (-1 if large else 1)]
+            for order in range(1, count):
+                terms.append(terms[-1] * (atom.exp - order + 1) / (point * order))
+            return terms
         return taylor(self.written(atom), z, point.expression(), count, self.field)
 
     def shifted(self, polynomial: Ratio, point: Ratio, count: int) -> list[Ratio]:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
+from math import factorial
 from typing import Any
 
 import sympy
@@ -12,16 +14,19 @@ from flint import ctx, fmpq
 from sympy import Expr
 from sympy.core.expr import AtomicExpr
 
-from symq.algebra.balls import Scope, digits
+from symq.algebra.balls import Scope, Undefined, digits
 from symq.algebra.balls.functions import divide
 from symq.algebra.balls.roots import midpoint
 from symq.algebra.balls.scope import Value, ball, blurred, handles, size
+from symq.algebra.nodes import Prime
 from symq.errors import ModelError
-from symq.models import Rules
+from symq.models import ONLY_PHASE, Phase, Rules
+from symq.solvers.chains.balance import marked, state
 from symq.solvers.chains.kernel.drift import as_sympy
 from symq.solvers.chains.kernel.layout import Layout
 from symq.solvers.chains.kernel.numbers import Numbers
 from symq.solvers.chains.kernel.outline import Outline
+from symq.steps import name
 
 
 class Held(AtomicExpr):
@@ -32,7 +37,8 @@ class Held(AtomicExpr):
 
     def __new__(cls, rules: Rules) -> Any:
         self = AtomicExpr.__new__(cls)
-        self.rules, self.parameters = rules, rules.parameters
+        self.parameters = rules.parameters
+        self.rules = replace(rules, constraints=()) if rules.constraints else rules
         self.digest = hashlib.sha256(repr((rules.rules, rules.phases)).encode()).hexdigest()
         return self
 
@@ -70,10 +76,8 @@ class Solved(Expr):
         return every if at < 0 else (every[at],)
 
     @property
-    def numerator(self) -> str:
-        from symq.solvers.chains.balance import marked
-
-        return marked("N", self.phases[0]) if self.args[1] >= 0 else "N"
+    def subscript(self) -> Phase:
+        return self.phases[0] if self.args[1] >= 0 else ONLY_PHASE
 
 
 class Generating(Solved):
@@ -81,19 +85,37 @@ class Generating(Solved):
 
     def notation(self, printer: Any) -> str:
         at = printer(self.args[2])
-        return printer.brackets(printer.snippet(self.numerator + "(#)/D(#)", at, at))
+        return printer.snippet(marked("N", self.subscript) + "(#)/D(#)", at, at)
 
 
 class Term(Solved):
-    """The Taylor coefficient of order `second` of the generating function, at the point `first`: 0 or 1."""
+    """With `first` 0, the probability of level `second`. With 1, the derivative of that order at z = 1."""
 
     def notation(self, printer: Any) -> str:
         point, order = self.args[2:4]
-        quotient = self.numerator + "(z)/D(z)"
-        if order == 0:
-            return printer.snippet(rf"[{quotient}\text{{ at }}z = #]", printer(point))
-        base = "(z - 1)" if point else "z"
-        return printer.snippet(rf"[{base}{'^{#}' if order > 1 else ''}]\,{quotient}", printer(order))
+        function = name(marked("P", self.subscript) + "(#)")
+        named = Prime(function(1), order) if point else state(order, self.subscript)
+        return printer.snippet(r"[#\text{ as fixed by the roots in the unit disc}]", printer(named))
+
+
+class Endless(Expr):
+    """Endless(total, value): an infinite sum that is shown as it is, and evaluated as `value`, if that is given.
+
+    Where a pole cancels only up to rounding, the sum's terms drown in their errors before they are small.
+    """
+
+    is_commutative = True
+    is_number = False
+
+    def notation(self, printer: Any) -> str:
+        return printer(self.args[0])
+
+
+@handles(Endless)
+def _endless(node: Any, scope: Scope) -> Value:
+    if len(node.args) == 1:
+        raise Undefined(node)
+    return scope(node.args[1])
 
 
 @lru_cache(maxsize=32)
@@ -116,9 +138,10 @@ def _solved(node: Any, scope: Scope) -> Value:
     values = [scope(parameter) for parameter in parameters]
     numbers = numbers_of(held, [as_sympy(midpoint(value)) for value in values])
     if isinstance(node, Term):
-        state = (int(second), node.phases[0])
-        known = first == 0 and len(node.phases) == 1 and state in numbers.layout.states
-        value = numbers.value_of(state) if known else numbers.taylor(node.phases, int(first), int(second))
+        place = (int(second), node.phases[0])
+        known = first == 0 and len(node.phases) == 1 and place in numbers.layout.states
+        value = numbers.value_of(place) if known else numbers.taylor(node.phases, int(first), int(second))
+        value *= factorial(second) if first else 1
     else:
         at = scope(first)
         value = divide(*(_horner(terms, at) for terms in numbers.closed(ctx.prec, *node.phases)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -13,11 +14,12 @@ from symq.models import ONLY_PHASE, Phase
 from symq.solvers.chains.balance import marked, state, unnamed, weighted_sum
 from symq.solvers.chains.kernel.elimination import ONE
 from symq.solvers.chains.kernel.layout import Layout, Part, Total
+from symq.solvers.chains.kernel.nodes import Endless
 from symq.solvers.chains.reach import Track
 from symq.solvers.variables.laws import Sizes
 from symq.solvers.variables.variable import Names
-from symq.steps import Equation, Prose, Step, eq, name, step
-from symq.symbols import n, z
+from symq.steps import Board, Equation, Given, Kind, Prose, Step, eq, name, step
+from symq.symbols import j, n, z
 
 
 class Notation:
@@ -32,7 +34,7 @@ class Notation:
         return state(level, phase, self.names.density.removesuffix("_{#}"))
 
     def partial(self, phase: Phase) -> Any:
-        return name(marked(self.names.transform.removesuffix("(#)"), phase) + "(#)")
+        return _partial(self.names, phase)
 
     def function(self, part: Part) -> Any:
         if not self.layout.cut:
@@ -48,8 +50,13 @@ class Notation:
     def parts(self) -> list[Part]:
         return [part for part in self.layout.parts if part.states or part.start is not None]
 
-    def transformed(self, balance: Step) -> Step:
-        text = Prose("Multiply by $z^n$ and sum over $n$" + (", phase by phase." if self.phases[1:] else "."))
+    def transformed(self, board: Board, balance: Step) -> Step:
+        series = [
+            eq(self.partial(phase)(z), sympy.Sum(self.state(n, phase) * z**n, (n, 0, sympy.oo)))
+            for phase in self.layout.phases
+        ]
+        board.stand_ins.append(Given(tuple(series)))
+        text = Prose("Define a generating function" + (" for each phase." if self.phases[1:] else "."))
         if self.layout.cut:
             text += Prose(
                 "The rates change at #, so sum below it and from it on separately.",
@@ -61,7 +68,11 @@ class Notation:
         if gaps := self._gaps():
             text += Prose("The chain does not return to some low states, so #.", sympy.And(*gaps[:6]))
         zeros = [eq(self.state(n, phase), 0) for phase in absent]
-        return step(text, *self._definitions(), *zeros, *self._equations(), uses=[balance])
+        shown = [eq(equation.lhs, Endless(equation.rhs)) for equation in series]
+        defined = step(text, *shown, *self._sides(), *zeros, uses=[balance], kind=Kind.MODEL)
+        return step(
+            "Multiply each balance equation by $z^n$, and sum over $n$.", *self._equations(), uses=[defined]
+        )
 
     def _gaps(self) -> list[Any]:
         """The transient states at irregular levels: the balance equations have them, and these sums do not."""
@@ -73,33 +84,27 @@ class Notation:
             if (reached[part.phase] & ~members[part.phase]) >> level & 1
         ]
 
-    def _definitions(self) -> Iterator[Equation]:
+    def _sides(self) -> Iterator[Equation]:
         threshold = self.layout.outline.threshold
         for part in self.parts if self.layout.cut else ():
-            ends = (0, threshold - 1) if part.below else (threshold, sympy.oo)
-            total = sympy.Sum(self.state(n, part.phase) * z**n, (n, *ends))
-            yield eq(self.function(part)(z), total, when=self.when)
-        for phase in self.layout.phases:
-            yield eq(self.partial(phase)(z), sympy.Sum(self.state(n, phase) * z**n, (n, 0, sympy.oo)))
+            term = self.state(n, part.phase) * z**n
+            below = sympy.Sum(term, (n, 0, threshold - 1))
+            above = Endless(sympy.Sum(term, (n, threshold, sympy.oo)), self.partial(part.phase)(z) - below)
+            yield eq(self.function(part)(z), below if part.below else above, when=self.when)
 
     def _equations(self) -> Iterator[Equation]:
         layout = self.layout
         sides: dict[Part, tuple[list[Expr], list[Expr]]] = {part: ([], []) for part in layout.parts}
+        arriving = {phase: [part for part in layout.parts if part.phase == phase] for phase in self.phases}
         for part in self.parts:
             home = layout.home(0 if part.below else layout.cut, part.phase)
             for track in layout.leaving[part.phase]:
                 sides[home][0].append(self._flow(part, track, None))
-                for goal in (
-                    layout.parts if layout.cut else [layout.home(0, track.move.goal)] * self._goes(track)
-                ):
-                    if goal.phase == track.move.goal:
-                        sides[goal][1].append(self._inflow(part, track, goal))
+                for goal in arriving[track.move.goal]:
+                    sides[goal][1].append(self._inflow(part, track, goal))
         for out, into in sides.values():
             if any(out):
                 yield eq(unnamed(_collected(out)), sympy.Add(*into), when=self.when)
-
-    def _goes(self, track: Track) -> bool:
-        return track.move.goal in self.layout.phases
 
     def _flow(self, part: Part, track: Track, goal: Part | None, at: Expr = z) -> Expr:
         """Σ rate·Pₙ·zⁿ over the part's levels from which the track leads to `goal`, or anywhere."""
@@ -117,13 +122,37 @@ class Notation:
         batch = track.move.batch
         sizes = 1 if batch is None else self.batches[batch](z) if batch in self.batches else batch.pgf(z)
         flow = self._flow(part, track, goal, z if track.move.relative else sympy.S.One)
-        return z ** self.level(track.amount) * sizes * flow
+        term = z ** self.level(track.amount) * sizes * flow
+        return sympy.powsimp(term, combine="exp") if self.layout.cut else term
 
     def sum_of_phases(self) -> list[Expr]:
         """The sides that say what the generating function of the level is."""
         if self.phases == (ONLY_PHASE,):
             return [self.whole(z)]
         return [self.whole(z), sympy.Add(*(self.partial(phase)(z) for phase in self.layout.phases))]
+
+
+def with_totals(balance: Step, names: Names, phases: tuple[Phase, ...]) -> Step:
+    """The same step, with each sum over all high levels tied to the generating function for the recheck."""
+    letter = names.density.removesuffix("_{#}")
+    functions = {state(j, phase, letter): _partial(names, phase) for phase in phases}
+
+    def tied(total: sympy.Sum) -> Expr:
+        rate, term = total.function.as_independent(j, as_Add=False)
+        if term not in functions:
+            return total
+        head = sympy.Sum(term, (j, 0, total.limits[0][1] - 1))
+        return Endless(total, rate * (functions[term](1) - head))
+
+    def changed(equation: Equation) -> Equation:
+        totals = {total for total in equation.rhs.atoms(sympy.Sum) if total.limits[0][2] is sympy.oo}
+        return replace(equation, sides=(equation.lhs, equation.rhs.xreplace({t: tied(t) for t in totals})))
+
+    return replace(balance, equations=tuple(map(changed, balance.equations)))
+
+
+def _partial(names: Names, phase: Phase) -> Any:
+    return name(marked(names.transform.removesuffix("(#)"), phase) + "(#)")
 
 
 def _collected(flows: list[Expr]) -> Expr:

@@ -27,6 +27,7 @@ from symq.symbols import x, z
 
 #: Past this many terms, the equation of a root is not used to look for a shorter form.
 _LARGEST_SHORTENED = 600
+_LARGEST_BALANCED = 150
 
 
 @dataclass(eq=False)
@@ -116,7 +117,7 @@ class Roots:
         root = self.field(symbol) * sign
         # Both divisions are exact, by the equation of the root.
         rest = horner(divided(lone, [-root, self.field(1)])[0][:: -1 if factor.one_outside else 1], power)
-        shown = self.board.plain_tidier(equation.expression())
+        shown = _unsigned(self.board.plain_tidier(equation.expression()))
         if factor.one_outside:
             return Named(factor, symbol, sign / symbol, shown, rest, 1 - root * power)
         return Named(factor, symbol, sign * symbol, shown, power - root, rest)
@@ -139,7 +140,7 @@ class Roots:
         root = root_in_unit_interval(tidy(equation.expression()), self.board.typical, tidy, self.board.expand)
         if isinstance(root, Root) and settled is False:
             root = Root(root.args[0], x, -1, 1)
-        symbol = self.board.abbreviate("sigma", root)
+        symbol = self.board.abbreviate("sigma", _one_fraction(root))
         self.relations[symbol] = self.field(equation.expression().xreplace({x: symbol})).parts()[0]
         return symbol
 
@@ -159,7 +160,10 @@ class Roots:
         for symbol, relation in self.relations.items():
             if len(value) <= _LARGEST_SHORTENED and any(symbol in a.free_symbols for a in value.used()):
                 forms = [value, *self._forms(value, symbol, relation)]
-                value = min(forms, key=lambda form, s=symbol: (s in form.used(), _length(form)))  # type: ignore[misc]
+                forms.sort(key=lambda form: (symbol in form.used(), _length(form)))
+                value = next(
+                    form for form in forms if form is value or self.local.is_nonzero(form.parts()[1])
+                )
         return value
 
     def _forms(self, value: Ratio, symbol: Symbol, relation: Ratio) -> Iterator[Ratio]:
@@ -171,6 +175,8 @@ class Roots:
             if relation.is_rational_in(symbol):
                 # A denominator in z keeps its factors, which are the poles.
                 yield lowered(top) / (bottom if z in bottom.used() else lowered(bottom))
+                if z not in value.used() and len(value) <= _LARGEST_BALANCED:
+                    yield from _balanced(top, bottom, symbol, relation)
             for atom in relation.used():
                 terms = relation.coefficients(atom)
                 if atom != symbol and len(terms) == 2 and atom in value.used():
@@ -179,8 +185,45 @@ class Roots:
             return  # too large, and so no shorter
 
 
+def _balanced(top: Ratio, bottom: Ratio, symbol: Symbol, relation: Ratio) -> Iterator[Ratio]:
+    """The quotients of lowest degree in the root that equal top/bottom, by Euclid's algorithm."""
+    modulus, root = relation.coefficients(symbol), top.field(symbol)
+    if len(modulus) > 6:
+        return
+
+    def remainders(value: Ratio) -> Iterator[tuple[Ratio, Ratio]]:
+        """Pairs r and t with r = t·value at the root, r falling in degree."""
+        before, now = (
+            (relation, top.field(0)),
+            (horner(divided(value.coefficients(symbol), modulus)[1], root), top.field(1)),
+        )
+        while now[0] and len(now[0]) + len(now[1]) <= _LARGEST_SHORTENED:
+            yield now
+            quotient = horner(divided(before[0].coefficients(symbol), now[0].coefficients(symbol))[0], root)
+            before, now = now, (before[0] - quotient * now[0], before[1] - quotient * now[1])
+
+    for rest, factor in remainders(bottom):
+        if symbol not in rest.used():
+            yield from (above / below for above, below in remainders(top * factor / rest))
+
+
 def _length(value: Ratio) -> int:
     return sum(len(factor.num) + int(factor.num.total_degree()) for factor, _ in value.factors()[1])
+
+
+def _one_fraction(root: Expr) -> Expr:
+    """A radical as the quadratic formula gives it."""
+    if not root.is_Add:
+        return root
+    top, bottom = root.as_numer_denom()
+    surds = {part: sympy.Dummy() for part in top.atoms(sympy.Pow) if not part.exp.is_Integer}
+    top, bottom = sympy.cancel((top / bottom).xreplace(surds)).as_numer_denom()
+    return (top / bottom).xreplace({hole: part for part, hole in surds.items()})
+
+
+def _unsigned(equation: Expr) -> Expr:
+    terms = sympy.Add.make_args(equation)
+    return -equation if all(term.as_coeff_Mul()[0] < 0 for term in terms) else equation
 
 
 def radicals(factor: Ratio) -> list[Expr]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property
-from math import factorial
 from typing import Any
 
 import sympy
@@ -45,8 +44,7 @@ class Function(Transform):
             text += "The quotient is 0/0 there, so use L'Hôpital's rule."
         label = Prime(self(1), order)
         names = [self.mean, label] if order == 1 and self.mean is not None else [label]
-        value = found[0] * factorial(order)
-        made = self.board.conclude(text, *names, value, uses=[self.step, *found[1]], tidy=order > 1)
+        made = self.board.conclude(text, *names, found[0], uses=[self.step, *found[1]], tidy=False)
         return Result(label, made.value, made.step, self.board)
 
 

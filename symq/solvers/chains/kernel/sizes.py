@@ -24,7 +24,7 @@ from symq.solvers.chains.kernel.outline import needs_a_value
 from symq.symbols import keyword, z
 
 #: How many values are compared beyond the least that the working covers: enough to show a short period.
-_BEYOND = 4
+_BEYOND = 5
 
 
 def limits(working: InSymbols) -> Iterator[Constraint]:

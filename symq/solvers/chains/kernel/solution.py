@@ -19,13 +19,13 @@ from symq.solvers.chains.kernel.algebraic import Algebraic
 from symq.solvers.chains.kernel.in_numbers import InNumbers
 from symq.solvers.chains.kernel.in_symbols import InSymbols
 from symq.solvers.chains.kernel.layout import Layout
-from symq.solvers.chains.kernel.notation import Notation
+from symq.solvers.chains.kernel.notation import Notation, with_totals
 from symq.solvers.chains.kernel.outline import Outline
 from symq.solvers.chains.kernel.sequences import Function, Level
 from symq.solvers.chains.kernel.working import Working
 from symq.solvers.once import once
 from symq.solvers.variables.variable import Count
-from symq.steps import Result, name
+from symq.steps import Result, Step, name
 
 #: The most phases that repeat for ever, irregular states, and levels in one jump: while any rate is a symbol,
 MAX_SYMBOLIC = (16, 120, 30)
@@ -56,10 +56,19 @@ class Kernel(ChainSolution):
         return outline
 
     @cached_property
+    def _balance(self) -> Step:
+        resets = any(not move.relative for move in self.outline.moves)
+        return (
+            with_totals(self.balance_equations, self.names, self.rules.phases)
+            if resets
+            else self.balance_equations
+        )
+
+    @cached_property
     def stability(self) -> Result:
         if self.rules.parameters and len(self.outline.lasting) > MAX_SYMBOLIC[0]:
             raise _past_the_limit()
-        found = drift.stability(self.board, self.outline, self.balance_equations)
+        found = drift.stability(self.board, self.outline, self._balance)
         if found.value != sympy.false:
             _ = self.outline.recurrent  # with several closed classes there is no one steady state
         return found
@@ -88,7 +97,7 @@ class Kernel(ChainSolution):
                 "No values were found at which this chain is stable. Give numbers for the rates."
             )
         notation = Notation(layout, self.names, self.batches)
-        common: Any = self.board, notation, notation.transformed(self.balance_equations), stable.step
+        common: Any = self.board, notation, notation.transformed(self.board, self._balance), stable.step
         if numeric and not _within(layout, _MAX_WRITTEN):
             return InNumbers(*common)
         algebra = Algebraic(self.board, layout, self.batches)
