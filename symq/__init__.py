@@ -24,13 +24,15 @@ import os as _os
 _HOMES = {k: v for k, v in _HOMES.items() if "." not in k or _os.path.exists(_os.path.dirname(__file__) + "/" + k.replace(".", "/") + ".py")}
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 
-__all__ = [*_HOME_OF, "symbols"]
+_MODULES = {"symbols": "symbols", "streams": "fitting.streams"}
+
+__all__ = [*_HOME_OF, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
     # SymPy takes a third of a second to import, which `symq --help` should not pay.
-    if name == "symbols":
-        return import_module("symq.symbols")
+    if name in _MODULES:
+        return import_module(f"symq.{_MODULES[name]}")
     if name not in _HOME_OF:
         raise AttributeError(f"module 'symq' has no attribute {name!r}")
     return getattr(import_module(f"symq.{_HOME_OF[name]}"), name)

@@ -142,7 +142,7 @@ def _over_roots(
     parts = pole.factor.coefficients(ROOT)
     if pole.degree == 1:
         root = -parts[0] / parts[1]
-        return tidy(amplitude.subs(ROOT, root).expression()) * base(tidy(root.expression()))
+        return tidy(amplitude.subs(ROOT, root).expression() * base(tidy(root.expression())))
     if pole.degree == 2:
         centre = -parts[1] / (2 * parts[2])
         square = centre**2 - parts[0] / parts[2]

@@ -5,6 +5,7 @@ Each is a SymPy expression that can be substituted into, and that `evalf` turns 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import sympy
@@ -152,3 +153,10 @@ def cases(*branches: tuple[Any, Any]) -> Expr:
     if kept and kept[0][1] == sympy.true:
         return sympy.sympify(kept[0][0], strict=True)
     return sympy.Piecewise(*kept, evaluate=False) if kept else sympy.nan
+
+
+def each_case(value: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """Apply `change` to a value, branch by branch if it has branches."""
+    if isinstance(value, sympy.Piecewise):
+        return cases(*((each_case(part, change), when) for part, when in value.args))
+    return change(value)

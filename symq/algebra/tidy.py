@@ -13,6 +13,7 @@ from typing import Any
 import sympy
 from flint import fmpq
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
 
 from symq.algebra.balls import Imprecise, Scope, Undefined, precision
 from symq.algebra.constraints import in_order
@@ -25,6 +26,7 @@ from symq.symbols import lam, rho, s, z
 _SEARCHED, _GROUPED = 14, 400
 #: How many operations longer a form in ρ may be and still win.
 _ABBREVIATION_BONUS = 2
+_GUESS = fmpq(1, 2)
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class Tidier:
     def __init__(self, where: Mapping[Symbol, Expr], typical: Mapping[Symbol, Any]) -> None:
         self.field, self.where = Field(), where
         self._scope = Scope(typical, lambda node, scope: self._abbreviated(node))
+        self._guessed: set[Any] = set()
         self._done: dict[Expr, Expr] = {}
         self._sums: dict[tuple[str, bool], _Form] = {}
 
@@ -163,11 +166,13 @@ class Tidier:
         whole = self._factored(value)
         if not split or len(value) > 2 * _SEARCHED or whole.cost < 4:
             return whole
-        options = [_added(*(self._best(term, False) for term in terms)) for terms in self._splits(value)]
-        return min([*options, whole], key=lambda form: form.cost)
+        options = [
+            (_added(*(self._best(t, False) for t in terms)), bonus) for terms, bonus in self._splits(value)
+        ]
+        return min([(whole, 0), *options], key=lambda pair: pair[0].cost - 1.5 * pair[1])[0]
 
-    def _splits(self, value: Ratio) -> Iterator[list[Ratio]]:
-        """Ways to write the value as a sum of simpler fractions."""
+    def _splits(self, value: Ratio) -> Iterator[tuple[list[Ratio], int]]:
+        """Ways to write the value as a sum of simpler fractions, each with the bonus that it gets."""
         top, bottom = value.parts()
         if z in value.used() or s in value.used() or not bottom.used():
             return
@@ -175,13 +180,13 @@ class Tidier:
             above, below = top.coefficients(atom), bottom.coefficients(atom)
             power = self.field(atom)
             if sum(map(bool, below)) == 1 and 1 < sum(map(bool, above)) <= 4:
-                yield [c * power**e / bottom for e, c in enumerate(above) if c]
+                yield [c * power**e / bottom for e, c in enumerate(above) if c], 0
             elif atom == rho and below[0] and len(below) > 1:
                 # The light-traffic term, then the rest: ρ + ρ²/(2(1 − ρ)).
                 lowest = next(e for e, c in enumerate(above) if c)
                 lead = above[lowest] / below[0] * power**lowest
                 if len(lead) == 2:
-                    yield [lead, value - lead]
+                    yield [lead, value - lead], 1
 
     def _factored(self, value: Ratio, search: bool = True) -> _Form:
         number, factors = value.factors()
@@ -190,14 +195,19 @@ class Tidier:
             form = form.times(self._irreducible(factor, search and len(factor) <= _SEARCHED), exponent)
         return self._without_needless_rho(self._positive(form))
 
-    @staticmethod
-    def _positive(form: _Form) -> _Form:
-        """Turn −(1 − x) into x − 1, unless that would write ρ − 1."""
+    def _positive(self, form: _Form) -> _Form:
+        """Move a leading minus sign into a sum that stands alone, or whose sign was a guess. Never write ρ − 1."""
         for at, (part, exponent) in enumerate(form.parts):
-            if form.number < 0 and exponent == 1 and isinstance(part, tuple) and len(form.parts) == 1:
+            if (
+                form.number < 0
+                and exponent % 2
+                and (part in self._guessed or (isinstance(part, tuple) and form.parts == ((part, 1),)))
+            ):
                 flipped = tuple(_Form(-term.number, term.parts) for term in part)
-                if any(t.number > 0 for t in flipped) and all(t.parts != ((rho, 1),) for t in flipped):
-                    return _Form(-form.number, (*form.parts[:at], (flipped, 1), *form.parts[at + 1 :]))
+                if any(t.number > 0 for t in flipped) and (
+                    len(part) > 2 or all(t.parts != ((rho, 1),) for t in part)
+                ):
+                    return _Form(-form.number, (*form.parts[:at], (flipped, exponent), *form.parts[at + 1 :]))
         return form
 
     def _without_needless_rho(self, form: _Form) -> _Form:
@@ -222,6 +232,10 @@ class Tidier:
             sign = self._sign(factor)
             options = self._groupings(factor * sign, search)
             self._sums[key] = _Form(sympy.Integer(sign), min(options, key=lambda form: form.cost).parts)
+            if len({c > 0 for c in factor.num.coeffs()}) > 1 and any(
+                self._typical(a) is _GUESS for a in factor.used()
+            ):
+                self._guessed.update(part for part, _ in self._sums[key].parts if isinstance(part, tuple))
         return self._sums[key]
 
     def _groupings(self, polynomial: Ratio, search: bool) -> Iterator[_Form]:
@@ -264,22 +278,32 @@ class Tidier:
 
     def _typical(self, atom: Expr) -> fmpq:
         """A rough value of an atom. One that is slow to evaluate, or has no value, is taken as a half."""
+        if atom == rho and rho in self.where:
+            # Where the typical point says nothing of ρ, it is still below 1.
+            found = self._typical(self.where[rho])
+            return found if found < 1 and found is not _GUESS else fmpq(2, 5)
+        if atom in self.where:
+            return self._typical(self.where[atom])
+        if isinstance(atom, AppliedUndef) and atom.has(s, z):
+            return fmpq(9999, 10000)  # a transform, near the point where it is 1
         if any(not node.is_Atom and not _is_cheap(node) for node in sympy.preorder_traversal(atom)):
-            return fmpq(1, 2)
+            return _GUESS
         try:
             with precision(64):
                 value = self._scope(atom)
             rough = float(value if isinstance(value, fmpq | float) else value.real)
             return fmpq(*rough.as_integer_ratio())
         except (Undefined, Imprecise, ArithmeticError, ValueError):
-            return fmpq(1, 2)
+            return _GUESS
 
     def _abbreviated(self, node: Any) -> fmpq:
-        return self._typical(self.where[node]) if node in self.where else fmpq(1, 2)
+        return self._typical(self.where[node]) if node in self.where else _GUESS
 
 
 def _is_cheap(node: Any) -> bool:
-    return isinstance(node, sympy.Add | sympy.Mul | sympy.Pow | sympy.exp | sympy.log | sympy.factorial)
+    return isinstance(
+        node, sympy.Add | sympy.Mul | sympy.Pow | sympy.exp | sympy.log | sympy.factorial | sympy.Min
+    )
 
 
 def tidy(expr: Expr) -> Expr:

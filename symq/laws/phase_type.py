@@ -119,7 +119,7 @@ class PhaseType(TimeLaw):
     def __init__(self, initial: object, generator: object) -> None:
         start = self._take_probabilities("initial probabilities", initial)
         given = [as_list(row, "each row of generator") for row in as_list(generator, "generator")]
-        if any(len(row) != len(start) for row in [given, *given]):
+        if {len(given), *map(len, given)} != {len(start)}:
             raise ModelError(
                 f"The generator of PhaseType must be {len(start)} by {len(start)}, like initial."
             )

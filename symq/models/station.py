@@ -95,7 +95,9 @@ class Station:
     def extras(self) -> frozenset[str]:
         """What sets this station apart from a plain A/S/1 queue, by field name."""
         limited = {name for name in ("capacity", "population") if getattr(self, name) != sympy.oo}
-        present = {name for name in ("batch", "patience", "vacation", "classes") if getattr(self, name)}
+        present = {name for name in ("batch", "patience", "vacation") if getattr(self, name)}
+        # Classes that the order of service ignores are just one merged stream.
+        present |= {"classes"} if self.discipline.by_class else set()
         return frozenset(limited | present | ({"servers"} if self.servers != 1 else set()))
 
     def subs(self, values: Mapping[Symbol, Expr]) -> Station:

@@ -15,7 +15,7 @@ _MOST_SERVERS = 10**6
 
 
 def applies(station: Station) -> bool:
-    if not station.extras <= {"servers", "batch"}:
+    if station.classes or not station.extras <= {"servers", "batch"}:
         return False
     if station.servers == sympy.oo:
         return True

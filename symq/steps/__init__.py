@@ -1,6 +1,6 @@
 """Steps and derivations as data, and the recheck of a derivation."""
 
-from symq.steps.board import Board, Result
+from symq.steps.board import Board, Given, Result
 from symq.steps.derivation import Derivation
 from symq.steps.recheck import Recheck
 from symq.steps.step import Equation, Kind, Prose, Step, chain, eq, name, step
@@ -9,6 +9,7 @@ __all__ = [
     "Board",
     "Derivation",
     "Equation",
+    "Given",
     "Kind",
     "Prose",
     "Recheck",

@@ -14,8 +14,9 @@ from sympy import Expr, Symbol
 from symq.algebra.balls import decide
 from symq.algebra.constraints import Constraint, parameters_of
 from symq.algebra.field import Field
-from symq.algebra.nodes import cases, put
+from symq.algebra.nodes import cases, each_case, put
 from symq.algebra.sampling import Point, admissible_points, holds
+from symq.algebra.series import value_at
 from symq.algebra.tidy import Tidier
 from symq.steps.step import Equation, Kind, Prose, Step, eq, step
 from symq.symbols import VARIABLES, is_higher_moment, n, rho, s, t, z
@@ -28,6 +29,16 @@ _LARGEST_TIDIED = 400
 class StandIn(Protocol):
     def stand_in(self) -> Iterable[Equation]:
         """Definitions of one example of something general, such as a law, for the recheck to use."""
+
+
+@dataclass(frozen=True)
+class Given:
+    """A `StandIn` for conventions that the recheck needs and the reader does not."""
+
+    equations: tuple[Equation, ...]
+
+    def stand_in(self) -> Iterable[Equation]:
+        return self.equations
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +65,8 @@ class Board:
         self.where: dict[Symbol, Expr] = {}
         self.conditions: list[sympy.Basic] = []
         self.stand_ins: list[StandIn] = []
+        #: Set when ρ = 1 is admissible, although the general formulas may be 0/0 there.
+        self.removable = False
 
     def __getstate__(self) -> dict[str, Any]:
         # The tidiers hold FLINT objects, and are only a cache.
@@ -66,7 +79,7 @@ class Board:
         symbol = Symbol(next(name for name in names if name not in taken))
         self.where[symbol] = value
         if symbol == rho:
-            vars(self).pop("tidier", None)
+            self._forget_forms()
         return symbol
 
     def load(self, value: Expr) -> tuple[Expr, tuple[Expr, ...]]:
@@ -82,6 +95,9 @@ class Board:
         if condition in (*self.conditions, sympy.true):
             return
         self.conditions.append(condition)
+        self._forget_forms()
+
+    def _forget_forms(self) -> None:
         for cached in ("typical", "tidier", "plain_tidier"):
             vars(self).pop(cached, None)
 
@@ -179,15 +195,44 @@ class Board:
         return Result(sides[0], value, made, self)
 
     def settled(self, result: Result) -> Result:
-        """Add a last step if the result rests on a moment that does not exist."""
+        """Add a last step for a moment that does not exist, or for ρ = 1 as a case of its own."""
         if not isinstance(result.value, Expr):
             return result
         endless = [k for k, v in self.definitions(result.value).items() if v is sympy.oo]
         if not endless:
-            return result
+            return self._with_unit_load(result) if self.removable else result
         text = Prose("This grows without bound with #, which is infinite for this law.", endless[0])
         made = step(text, eq(result.name, sympy.oo), uses=[result], kind=Kind.PRINCIPLE)
         return replace(result, value=sympy.oo, step=made)
+
+    def solved_for_load(self) -> tuple[Symbol, Expr]:
+        """The first parameter that ρ's definition can be solved for, and that parameter in terms of ρ."""
+        pivot, solved = self.plain_tidier.pivots(self.plain_tidier.field(self.expand(rho)))[0]
+        return pivot, solved.expression()
+
+    def _with_unit_load(self, result: Result) -> Result:
+        pivot, solved = self.solved_for_load()
+        general = put(self.expand(result.value, keep=[rho]), {pivot: solved})
+        if not put(general, {rho: sympy.S.One}).has(sympy.nan, sympy.zoo) or _size(general) > _LARGEST_TIDIED:
+            return result
+        limit = each_case(general, lambda part: value_at(part, {rho: sympy.S.One}))
+        if limit.has(sympy.nan, sympy.zoo):
+            return result  # evaluation still takes the limit, numerically
+        limit, unit = self.plain_tidier(limit), sympy.Eq(rho, 1)
+        text = r"At $\rho = 1$ this is 0/0. There it takes its limit, by L'Hôpital's rule."
+        made = step(text, eq(result.name, limit, when=unit), uses=[result])
+        return replace(result, value=_either(result.value, ~unit, limit), step=made)
+
+
+def _either(first: Expr, condition: Any, second: Expr) -> Expr:
+    """`first` where the condition holds and `second` elsewhere, as one list of cases."""
+    ranges = [[when for _, when in part.args] if part.is_Piecewise else None for part in (first, second)]
+    if ranges[0] is None or ranges[0] != ranges[1]:
+        return cases((first, condition), (second, True))
+    branches = []
+    for (usual, when), (special, _) in zip(first.args, second.args, strict=True):
+        branches += [(usual, when & condition)] * (usual != special) + [(special, when)]
+    return cases(*branches)
 
 
 def _size(expr: sympy.Basic) -> int:

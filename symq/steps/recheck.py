@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy
@@ -24,7 +24,7 @@ from symq.errors import PrecisionError
 from symq.steps.board import Board
 from symq.steps.step import Equation, Kind, Step
 from symq.steps.world import Definition, World, definitions_in, head
-from symq.symbols import VARIABLES, i, j, n, s, z
+from symq.symbols import VARIABLES, i, j, n, rho, s, z
 
 _POINTS = 2
 _PRECISIONS = (160, 400, 1100)
@@ -65,10 +65,16 @@ def recheck(steps: Sequence[Step], board: Board, extra: Sequence[Constraint], se
     checked, rng = 0, random.Random(seed)
     for number, step in enumerate(steps, 1):
         for equation in step.equations:
+            places = worlds
+            if equation.when == sympy.Eq(rho, 1):
+                equation, places = (
+                    replace(equation, when=sympy.true),
+                    [_beside_unit_load(w, board) for w in worlds],
+                )
             if _only_defines(equation, definitions):
                 continue
             try:
-                fault = next(filter(None, (_fault(equation, world, rng) for world in worlds)), None)
+                fault = next(filter(None, (_fault(equation, world, rng) for world in places)), None)
                 checked += fault is None
             except Undefined as error:
                 fault = (
@@ -80,6 +86,13 @@ def recheck(steps: Sequence[Step], board: Board, extra: Sequence[Constraint], se
                 failures.append(f"step {number}: {equation} {fault}")
     principles = tuple(number for number, step in enumerate(steps, 1) if step.kind is Kind.PRINCIPLE)
     return Recheck(checked, principles, tuple(failures))
+
+
+def _beside_unit_load(world: World, board: Board) -> World:
+    """The same world with ρ a hair from 1, where the general formula must agree with the special one."""
+    pivot, solved = board.solved_for_load()
+    value = Scope(world.point | {rho: 1 + fmpq(1, 2**70)})(solved)
+    return World(world.definitions, world.point | {pivot: value})
 
 
 def _only_defines(equation: Equation, definitions: dict[Any, list[Definition]]) -> bool:
@@ -193,12 +206,8 @@ def _holds(equation: Equation, scope: Scope, width: float) -> bool:
 
 
 def _equal(first: Value, second: Value, width: float, rounding: float) -> bool:
-    if (
-        is_infinite(first)
-        or is_infinite(second)
-        or (isinstance(first, fmpq) and isinstance(second, fmpq) and not rounding)
-    ):
-        return is_infinite(first) == is_infinite(second) and bool(first == second)
+    if is_infinite(first) or is_infinite(second):
+        return is_infinite(first) and is_infinite(second)
     gap, scale = ball(first - second), max(size(first), size(second))
     if not gap.is_finite():
         raise Imprecise()

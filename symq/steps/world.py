@@ -68,9 +68,12 @@ def _definitions(equation: Equation) -> Iterator[tuple[Any, Definition]]:
     if series is not None:
         yield series
     # An equation that has the name on both sides is a claim about it, not a definition.
-    circular = any(
-        (head(part) or (None,))[0] == key for part in sympy.preorder_traversal(equation.sides[equal])
-    )
+    mentions = [
+        found[1]
+        for part in sympy.preorder_traversal(equation.sides[equal])
+        if (found := head(part)) and found[0] == key
+    ]
+    circular = any(args == arguments or any(a.has(*VARIABLES) for a in args) for args in mentions)
     if (series is None or equal > 1) and not circular:
         yield key, Definition(arguments, equation.sides[equal], equation.when, equation)
 

@@ -1,4 +1,4 @@
-"""Arguments about one server that several methods share."""
+"""Arguments that several methods share."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from typing import Any
 import sympy
 from sympy import Expr
 
-from symq.solvers.stations.base import StationSolution
+from symq.algebra.nodes import cases
+from symq.solvers.stations.base import StationSolution, mean_only
 from symq.solvers.variables.transform import Transform, by_principle
-from symq.solvers.variables.variable import IN_QUEUE, SOJOURN, Count, Time
-from symq.steps import Board, Prose, name
-from symq.symbols import n, s, z
+from symq.solvers.variables.variable import BUSY_PERIOD, IN_QUEUE, SOJOURN, WAITING, Count, Time
+from symq.steps import Board, Kind, Prose, Result, name
+from symq.symbols import n, s, t, x, z
 
 
 def all_but_the_first(solution: StationSolution) -> Count:
@@ -51,3 +52,70 @@ def wait_plus_service(solution: StationSolution) -> Time:
         )
 
     return Time(solution.board, SOJOURN, transform)
+
+
+def no_wait(solution: StationSolution) -> Time:
+    label = name(WAITING.transform)(s)
+    return Time(
+        solution.board,
+        WAITING,
+        lambda: by_principle(solution.board, "Nobody ever waits.", label, sympy.S.One),
+    )
+
+
+def service_only(solution: StationSolution) -> Time:
+    """The sojourn of a customer who never waits."""
+    board, law, text = (
+        solution.board,
+        solution.station.service,
+        "Nobody waits, so the sojourn is the service time.",
+    )
+
+    def transform() -> Transform:
+        return by_principle(
+            board, text, name(SOJOURN.transform)(s), solution.service(s), inner=[solution.service]
+        )
+
+    def density() -> Result:
+        parts = (
+            cases((p.density.xreplace({x: t}), (t >= p.low) & (t < p.high)), (0, True)) for p in law.pieces()
+        )
+        return board.conclude(
+            text, name(SOJOURN.density)(t), sympy.Add(*parts), kind=Kind.PRINCIPLE, tidy=False
+        )
+
+    def tail() -> Result:
+        masses = [p * cases((1, t < value), (0, True)) for value, p in law.atoms()]
+        spread = [integral(p.density, sympy.Max(p.low, t), sympy.Max(p.high, t)) for p in law.pieces()]
+        return board.conclude(
+            text, SOJOURN.tail(t), sympy.Add(*masses, *spread), kind=Kind.PRINCIPLE, tidy=False
+        )
+
+    return (
+        Time(board, SOJOURN, transform)
+        if law.phases()
+        else Time(board, SOJOURN, transform, density=density, tail=tail)
+    )
+
+
+def integral(integrand: Expr, low: Expr, high: Expr) -> Expr:
+    """The integral over x, done if the integrand is a polynomial and otherwise left as it is."""
+    if not integrand.is_polynomial(x):
+        return sympy.Integral(integrand, (x, low, high))
+    primitive = sympy.Poly(integrand, x).integrate().as_expr()
+    return primitive.xreplace({x: high}) - primitive.xreplace({x: low})
+
+
+def mean_busy_period(solution: StationSolution, first_rate: Expr) -> Time:
+    """The mean alone, where idle periods are exponential with `first_rate`."""
+
+    def mean() -> Result:
+        empty = solution.p0
+        text = Prose(
+            "Idle periods, of mean #, alternate with busy ones, and take up the share $P_0$ of the time.",
+            1 / first_rate,
+        )
+        sides = ((1 - chance) / (first_rate * chance) for chance in (empty.name, empty.value))
+        return solution.principle(text, BUSY_PERIOD.moment(1), *sides, uses=[empty])
+
+    return mean_only(solution.board, BUSY_PERIOD, mean)

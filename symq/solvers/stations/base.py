@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +12,14 @@ from sympy import Expr
 from symq.errors import NotDerivable
 from symq.models import Discipline, Station
 from symq.models.station import is_exponential
+from symq.solvers.once import once
 from symq.solvers.solution import Solution, Unanswered
-from symq.solvers.variables.laws import Duration
-from symq.solvers.variables.variable import IN_QUEUE, IN_SYSTEM, SOJOURN, WAITING, Count, Time
+from symq.solvers.stations.subsets import Subset, class_subset, size_subset
+from symq.solvers.variables.laws import Duration, stated_moment
+from symq.solvers.variables.transform import Transform, by_principle
+from symq.solvers.variables.variable import IN_QUEUE, IN_SYSTEM, SOJOURN, WAITING, Count, Names, Time
 from symq.steps import Board, Kind, Prose, Result, Step, name, step
+from symq.symbols import s
 
 ADMITTED = name(r"\lambda_a")()
 THROUGHPUT = name("X")()
@@ -28,6 +33,7 @@ MEAN_SERVICE = name("E[S]")()
 
 PASTA = "Poisson arrivals see time averages (PASTA), since they do not depend on the state that they find."
 LEVEL_CROSSING = "Each level is crossed upwards as often as downwards, so departures leave behind what admitted arrivals find."
+_ALIKE = "The order of service does not tell these jobs from the others, so they wait as everyone does."
 
 
 class StationSolution(Solution):
@@ -44,6 +50,9 @@ class StationSolution(Solution):
     def model_step(self, text: Prose | str, *equations: Any, uses: Any = ()) -> Step:
         """The step that sets the model up, with a remark when the order of service is not FIFO."""
         prose = text if isinstance(text, Prose) else Prose(text)
+        if self.station.classes:
+            merged = "The classes merge into one Poisson stream of rate #. Its service law is their mixture."
+            prose = Prose(merged, self.lam) + prose
         if self.station.discipline.blind and self.station.discipline is not Discipline.FIFO:
             prose += "The order of service ignores job sizes, so it does not change how many are present."
         return step(prose, *equations, uses=uses, kind=Kind.MODEL)
@@ -117,6 +126,11 @@ class StationSolution(Solution):
     def Wq(self) -> Result:
         return self._little(WAITING.moment(1), self.Lq, "the waiting room")
 
+    def number_from(self, label: Expr, time: Result) -> Result:
+        text = "Little's law: the mean number is the rate of entry times the mean time."
+        sides = label, ADMITTED * time.name, self.admitted.value * time.value
+        return self.principle(text, *sides, uses=[time, self.admitted])
+
     def _little(self, label: Expr, number: Result, place: str) -> Result:
         text = f"Little's law for {place}: the mean number is the rate of entry times the mean time."
         sides = label, number.name / ADMITTED, number.value / self.admitted.value
@@ -136,25 +150,23 @@ class StationSolution(Solution):
 
     @cached_property
     def wait_probability(self) -> Result:
-        """For one server, an unlimited room and no vacations."""
-        found = self.number_at_arrival.density(sympy.S.Zero)
-        text = "A customer waits unless it finds the system empty"
+        """For one server and an unlimited room."""
+        self._require_blind()
+        found = self.p0 if self.station.poisson else self.number_at_arrival.density(sympy.S.Zero)
+        text = "A customer waits unless it finds the system empty" + " (PASTA)" * self.station.poisson
         text += " and is the first of its batch." if self.station.batch else "."
         sides = WAITS, 1 - found.name / self.mean_batch, 1 - found.value / self.mean_batch
         return self.principle(text, *sides, uses=[found])
 
     @property
     def waiting_time(self) -> Time:
-        return self._under_fifo("fifo_waiting_time")
+        fifo = self.station.discipline is Discipline.FIFO
+        return self.fifo_waiting_time if fifo else mean_only(self.board, WAITING, lambda: self.Wq)
 
     @property
     def sojourn_time(self) -> Time:
-        return self._under_fifo("fifo_sojourn_time")
-
-    def _under_fifo(self, quantity: str) -> Time:
-        if self.station.discipline is not Discipline.FIFO:
-            raise Unanswered()
-        return getattr(self, quantity)
+        fifo = self.station.discipline is Discipline.FIFO
+        return self.fifo_sojourn_time if fifo else mean_only(self.board, SOJOURN, lambda: self.W)
 
     @property
     def fifo_waiting_time(self) -> Time:
@@ -184,8 +196,51 @@ class StationSolution(Solution):
     def busy_period(self) -> Time:
         raise Unanswered()
 
-    def classes(self, index: int) -> StationSolution:
-        raise Unanswered()
+    @once
+    def classes(self, index: int) -> Subset:
+        return class_subset(self, index)
 
-    def given_size(self, size: Expr) -> StationSolution:
-        raise Unanswered()
+    @once
+    def given_size(self, size: Expr) -> Subset:
+        return size_subset(self, size)
+
+    def class_size(self, index: int) -> Result:
+        return stated_moment(self.board, self.station.classes[index].service, 1, index + 1)
+
+    def mean_wait(self, subset: Subset) -> Result:
+        """The mean wait of some of the customers. This version is for orders that do not tell them apart."""
+        self._require_blind()
+        return self.principle(_ALIKE, subset.waiting.moment(1), self.Wq.name, self.Wq.value, uses=[self.Wq])
+
+    def subset_time(self, subset: Subset, names: Names) -> Time:
+        """Their wait or their sojourn, as a random variable."""
+        waiting = names == subset.waiting
+        if not self.station.discipline.blind:
+            return mean_only(self.board, names, lambda: subset.Wq if waiting else subset.W)
+        self._require_blind()
+        if waiting:
+            return self.waiting_time.alike(names, _ALIKE)
+
+        def transform() -> Transform:
+            wait, (own, inner) = self.waiting_time.source, subset.service_transform()
+            text = f"{_ALIKE} Their own service follows."
+            return by_principle(
+                self.board, text, name(names.transform)(s), wait(s) * own(s), inner=[wait, *inner]
+            )
+
+        return Time(self.board, names, transform)
+
+    def _require_blind(self) -> None:
+        if not self.station.discipline.blind or self.station.patience:
+            raise Unanswered()
+
+
+def mean_only(board: Board, names: Names, mean: Callable[[], Result]) -> Time:
+    """A time of which nothing but the mean is derived."""
+
+    def moment(order: int) -> Result:
+        if order > 1:
+            raise Unanswered()
+        return mean()
+
+    return Time(board, names, moment=moment)

@@ -205,11 +205,7 @@ class Departures(StationSolution):
     def wait_probability(self) -> Result:
         if self.vacation:
             return self.principle("Every arrival finds the server either busy or away.", WAITS, 1)
-        text = "A customer waits unless it finds the system empty (PASTA)"
-        text += " and is the first of its batch." if self.batch else "."
-        return self.principle(
-            text, WAITS, 1 - EMPTY / self.mean_batch, 1 - self.p0.value / self.mean_batch, uses=[self.p0]
-        )
+        return super().wait_probability
 
     @cached_property
     def _durations(self) -> list[Transform]:

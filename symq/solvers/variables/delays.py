@@ -51,10 +51,9 @@ def as_finite_sum(transform: Expr, tidy: Tidy) -> Expr | None:
         term = (gain * since) ** j * sympy.exp(rate * since) / sympy.factorial(j)
         last = sympy.floor(t / lag) - power
         series = sympy.Sum(term, (j, 0, last))
-        total += tidy((weight / line[1]).expression()) * (
-            cases((series, t >= power * lag), (0, True)) if power else series
-        )
-    return total
+        scaled = tidy((weight / line[1]).expression() * series)
+        total += cases((scaled, t >= power * lag), (0, True)) if power else scaled
+    return sympy.piecewise_fold(total) if total.has(sympy.Piecewise) else total
 
 
 def _pole_at_zero(value: Ratio, delay: Expr) -> Ratio:

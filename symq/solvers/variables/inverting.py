@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
+from symq.algebra.constraints import Domain
 from symq.algebra.field import Field
 from symq.algebra.inversion import ROOT, Fractions, partial_fractions
 from symq.algebra.nodes import Coefficient, InverseLaplace, OverRoots, cases, put
@@ -26,6 +27,8 @@ _CANNOT_EXPAND = (sympy.Integral, sympy.expint, sympy.Sum, AppliedUndef, sympy.P
 
 def coefficients(function: Expr, count: int) -> list[Expr] | None:
     """The first series coefficients in closed form, or None if they would be too long to be worth it."""
+    if z not in function.free_symbols:
+        return [function, *[sympy.S.Zero] * (count - 1)] if count <= _LAST_RATIONAL else None
     if function.has(*_CANNOT_EXPAND) or sympy.count_ops(function) > _LARGEST_RATIONAL // 5:
         return None
     if count > (_LAST_RATIONAL if Field()(function).used() in ([z], []) else _LAST_SYMBOLIC) + 1:
@@ -36,8 +39,20 @@ def coefficients(function: Expr, count: int) -> list[Expr] | None:
         return None
 
 
+def _at_zero(function: Expr, board: Board) -> Expr:
+    """The value at z = 0, where zᵏ vanishes for any count k. Unchanged if that gives 0/0."""
+    counts = {c.value for c in board.constraints if c.domain is Domain.COUNT}
+    powers = [
+        p
+        for p in function.atoms(sympy.Pow)
+        if p.base == z and any((p.exp - k).is_nonnegative for k in counts)
+    ]
+    value = put(function, dict.fromkeys([z, *powers], sympy.S.Zero))
+    return function if value.has(sympy.nan, sympy.zoo) else value
+
+
 def one_probability(closed: Result, label: Any, index: int) -> Result | None:
-    found = coefficients(closed.value, index + 1)
+    found = coefficients(_at_zero(closed.value, closed.board) if index == 0 else closed.value, index + 1)
     if found is None:
         return None
     text = Prose(
@@ -68,7 +83,7 @@ def sequence(closed: Result, label: Expr) -> Result:
     if over_roots is not None:
         residue, polynomial = over_roots
         text = "The denominator is a polynomial. Partial fractions give one geometric term for each of its roots $r$."
-        value = OverRoots(board.tidy(-residue / ROOT) * ROOT**-n, ROOT, polynomial)
+        value = OverRoots(-residue * ROOT ** (-n - 1), ROOT, polynomial)
         return board.conclude(text, label, wanted, value, uses=[closed], tidy=False)
     text = "This is not a rational function. Its coefficients come from dividing power series, which is a recursion in $n$."
     return board.conclude(text, label, wanted, Coefficient(closed.value, z, n), uses=[closed], tidy=False)
@@ -149,9 +164,14 @@ def _simple_poles(function: Expr, variable: Symbol, board: Board) -> tuple[Expr,
     # z = 1 cancels against the numerator, and is no pole.
     kernel = factors[0][0].expression()
     at_one = field(put(kernel, {variable: sympy.S.One}))
-    polynomial = board.tidy(kernel) if at_one else board.tidy(kernel) / (1 - variable)
-    residue = top.expression() / sympy.powsimp(sympy.expand(bottom.expression().diff(variable)))
-    return residue.xreplace({variable: ROOT}), polynomial.xreplace({variable: ROOT})
+    written = _by_powers(kernel * (field(_at_zero(kernel, board)).sign() or 1))
+    slope = _by_powers(bottom.expression().diff(variable))
+    residue = board.plain_tidier(top.expression()) / slope
+    return residue.xreplace({z: ROOT}), (written if at_one else written / (1 - z)).xreplace({z: ROOT})
+
+
+def _by_powers(polynomial: Expr) -> Expr:
+    return sympy.collect(sympy.powsimp(sympy.expand(polynomial)), z, sympy.factor)
 
 
 def _is_proper(top: Expr, bottom: Expr, counts: set[Symbol]) -> bool:

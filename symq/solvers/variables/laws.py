@@ -44,18 +44,12 @@ class Duration(Transform):
 
     @once
     def moment(self, order: int) -> Result:
-        exact = self.law.moment(order)
-        value = exact if exact.has(sympy.Sum, sympy.Piecewise) else self.board.plain_tidier(exact)
-        if isinstance(self.law, IndexedHyperExponential) or not _fits_inline(value):
-            symbol = self.board.abbreviate(f"{self.prefix}{order}", value)
-            sides, given = [symbol], [eq(symbol, value)]
-        else:
-            sides, given = [value], []
-        self._example.moments[order] = sides[-1]
+        value, given = _moment(self.board, self.law, order, f"{self.prefix}{order}")
+        self._example.moments[order] = value
         text = f"The {_ORDINALS.get(order, f'moment of order {order}')} of {self.words}."
         slope = (-1) ** order * self.prime(order)
         return self.board.conclude(
-            text, self.expectation(order), slope, *sides, uses=[self.step], given=given, tidy=False
+            text, self.expectation(order), slope, value, uses=[self.step], given=given, tidy=False
         )
 
     def derivative(self, order: int) -> Result:
@@ -69,6 +63,24 @@ class Duration(Transform):
             return Result(self(s), value, self.step, self.board)
         text = f"The transform of {self.words}."
         return self.board.conclude(text, self(s), value, uses=[self.step], kind=Kind.MODEL, tidy=False)
+
+
+def _moment(board: Board, law: TimeLaw, order: int, symbol: str) -> tuple[Expr, list[Equation]]:
+    """A moment as later formulas write it, and the equation that defines its symbol if it needs one."""
+    exact = law.moment(order)
+    value = exact if exact.has(sympy.Sum, sympy.Piecewise) else board.plain_tidier(exact)
+    if not isinstance(law, IndexedHyperExponential) and _fits_inline(value):
+        return value, []
+    short = board.abbreviate(symbol, value)
+    return short, [eq(short, value)]
+
+
+def stated_moment(board: Board, law: TimeLaw, order: int, number: int) -> Result:
+    """A moment of the service time of class `number`, where its transform is not needed."""
+    value, given = _moment(board, law, order, f"b_{order}{number}")
+    label = name(f"E[S_{{{number}}}]")() if order == 1 else name(f"E[S_{{{number}}}^{{#}}]")(order)
+    text = f"The {_ORDINALS[order]} of the service time of class {number}."
+    return board.conclude(text, label, value, given=given, kind=Kind.MODEL, tidy=False)
 
 
 def _fits_inline(value: Expr) -> bool:

@@ -11,10 +11,11 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.functions.combinatorial.numbers import stirling
 
-from symq.algebra.nodes import Quantile, WholeQuantile, cases
+from symq.algebra.nodes import Quantile, WholeQuantile, cases, each_case
 from symq.algebra.series import value_at
 from symq.errors import NotDerivable
 from symq.solvers.once import once
+from symq.solvers.solution import Unanswered
 from symq.solvers.variables import inverting
 from symq.solvers.variables.transform import Transform
 from symq.steps import Board, Kind, Prose, Result, eq, name, step
@@ -71,9 +72,7 @@ class Variable:
     @cached_property
     def source(self) -> Transform:
         if self._transform is None:
-            raise NotDerivable(
-                "Only moments of this quantity can be derived, not its distribution. Use simulate()."
-            )
+            raise Unanswered()
         return self._transform()
 
     def alike(self, names: Names, text: str) -> Self:
@@ -276,13 +275,6 @@ class Time(Variable):
             return self.board.conclude(text, label, defined, solved, uses=[tail], tidy=False)
         text = Prose("The quantile is where the tail falls to #. It is found numerically.", 1 - p)
         return self.board.conclude(text, label, Quantile(tail.value, t, p), uses=[tail], tidy=False)
-
-
-def each_case(value: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """Apply `change` to a value, branch by branch if it has branches."""
-    if isinstance(value, sympy.Piecewise):
-        return cases(*((each_case(part, change), when) for part, when in value.args))
-    return change(value)
 
 
 def difference(first: Expr, second: Expr) -> Expr:

@@ -1,0 +1,1 @@
+"""M/G/1 under orders of service other than FIFO, each by a tagged-customer argument."""

@@ -1,0 +1,186 @@
+"""Shortest job first, and shortest remaining time first: priorities with one class for each size."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.nodes import cases, put
+from symq.errors import NotDerivable
+from symq.laws import GeneralTime, IndexedHyperExponential, TimeLaw
+from symq.models import Discipline, Station
+from symq.solvers.once import once
+from symq.solvers.solution import load_below_one
+from symq.solvers.stations.disciplines.conserving import Conserving, delay_cycle
+from symq.solvers.stations.disciplines.partial_moments import INNER, Stretch, stretches
+from symq.solvers.stations.subsets import Subset, size_subset
+from symq.solvers.variables.variable import WAITING
+from symq.steps import Given, Kind, Prose, Result, Step, eq, name, step
+from symq.symbols import x
+
+LOAD, SMALLER = name(r"\rho(#)"), name(r"\rho^-(#)")
+_RESIDUAL, _FIRST, _WAIT = name("R(#)"), name("W_0(#)"), name(r"W_q(#)")
+
+
+class BySize(Conserving):
+    """With `only`, this is the view of the jobs of one size, which under SRPT can outlast an overload."""
+
+    @classmethod
+    def applies(cls, model: Station) -> bool:
+        return model.poisson and not model.extras and model.discipline in (Discipline.SJF, Discipline.SRPT)
+
+    def __init__(self, station: Station, only: Expr | None = None) -> None:
+        super().__init__(station)
+        self.only, self.preemptive = only, station.discipline is Discipline.SRPT
+
+    @cached_property
+    def parts(self) -> list[Stretch]:
+        law = self.station.service
+        if isinstance(law, IndexedHyperExponential):
+            raise NotDerivable("Scheduling by size needs the number of branches. Give k, or the law itself.")
+        if isinstance(law, GeneralTime):
+            example = eq(law.pieces()[0].density, sympy.exp(-x / law.mean) / law.mean)
+            self.board.stand_ins.append(Given((example,)))
+        return stretches(law)
+
+    def _by_cases(self, value: Callable[[Stretch], Expr]) -> Expr:
+        return cases(
+            *((value(part), x < part.high if part.high is not sympy.oo else True) for part in self.parts)
+        )
+
+    def _load(self, part: Stretch) -> Expr:
+        return self.board.plain_tidier(self.lam * part.upto[1])
+
+    def _smaller(self, part: Stretch, size: Expr) -> Expr:
+        """The load of the jobs that are strictly smaller, which differs only at a size that has mass."""
+        below = self._load(part) - self.lam * part.atom * part.low
+        return put(
+            cases((below, sympy.Eq(x, part.low) if part.atom else False), (self._load(part), True)), {x: size}
+        )
+
+    @cached_property
+    def _has_atoms(self) -> bool:
+        return any(part.atom for part in self.parts)
+
+    @cached_property
+    def _loads(self) -> Step:
+        text = Prose(r"$\rho(x)$ is the load from the jobs of size up to $x$.")
+        equations = [eq(LOAD(x), self._by_cases(self._load))]
+        if self._has_atoms:
+            text += r"$\rho^-(x)$ leaves out those of size exactly $x$, which are served in order of arrival."
+            equations.append(eq(SMALLER(x), self._by_cases(lambda part: self._smaller(part, x))))
+        return self.model_step(text, *equations)
+
+    @cached_property
+    def stability(self) -> Result:
+        if self.only is None or not self.preemptive:
+            result = super().stability
+            if result.value == sympy.false and self.only is not None:
+                raise NotDerivable(
+                    "The server is overloaded, and the wait of a small job under SJF is derived only when it is not."
+                )
+            return result
+        load = self.board.tidy(put(self._by_cases(self._load), {x: self.only}))
+        text = "Larger jobs give way, so jobs of this size have a steady state if the load up to their size is below 1."
+        return load_below_one(self.board, text, (load, (LOAD(self.only), load)), [self._loads])
+
+    def _residual(self, part: Stretch) -> Expr:
+        if not self.preemptive:
+            return self.lam * self.service.moment(2).value / 2
+        return self.board.plain_tidier(self.lam * (part.upto[2] + x**2 * (1 - part.upto[0])) / 2)
+
+    @cached_property
+    def _first_wait(self) -> Result:
+        if self.preemptive:
+            text = "Only the last $x$ of any job can delay a job of size $x$. The mean residual work is half the arrival rate times the mean square of that part."
+            value, uses = self._by_cases(self._residual), [self._loads]
+        else:
+            text = "The service under way is never interrupted. Its mean remainder is half the arrival rate times $E[S^2]$."
+            value, uses = self._residual(self.parts[0]), [self._loads, self.service.moment(2)]
+        residual = self.board.conclude(text, _RESIDUAL(x), value, uses=uses, kind=Kind.PRINCIPLE, tidy=False)
+        names = name("V(#)")(x), (_FIRST if self.preemptive else _WAIT)(x)
+        loads = LOAD(x), (SMALLER if self._has_atoms else LOAD)(x)
+        by_name = Result(residual.name, residual.name, residual.step, self.board)
+        return delay_cycle(self.board, names, by_name, loads, ("jobs that are no larger", "smaller jobs"))
+
+    def _first_at(self, part: Stretch, size: Expr, on_atom: bool = True) -> Expr:
+        load = put(self._load(part), {x: size})
+        smaller = self._smaller(part, size) if on_atom else load
+        values = {_RESIDUAL(x): put(self._residual(part), {x: size}), LOAD(x): load, SMALLER(x): smaller}
+        return self._first_wait.value.xreplace(values)
+
+    def _stretching(self, part: Stretch, upto: Expr, weight: Expr = sympy.S.One) -> Expr:
+        """The integral over one stretch of the time lost to interruptions while the remaining size passes u."""
+        load = self._load(part)
+        integrand = self.board.plain_tidier(weight * load / (1 - load))
+        if not integrand.has(x):
+            return integrand * (upto - part.low) if integrand else integrand
+        inner = integrand.xreplace({INNER: sympy.Symbol("v", real=True)})
+        return sympy.Integral(put(inner, {x: INNER}), (INNER, part.low, upto))
+
+    @cached_property
+    def _wait(self) -> Result:
+        """The mean wait as a function of x, in terms of the named loads."""
+        first = self._first_wait
+        if not self.preemptive:
+            return first
+        text = "Once it has started, the job is interrupted by arrivals smaller than what is left of it, $u$, and by the work that they let in."
+        lost = sympy.Integral(LOAD(INNER) / (1 - LOAD(INNER)), (INNER, 0, x))
+        return self.board.conclude(
+            text, _WAIT(x), first.name + lost, uses=[first], kind=Kind.PRINCIPLE, tidy=False
+        )
+
+    def mean_wait(self, subset: Subset) -> Result:
+        if subset.index is not None:
+            return self._averaged(subset.waiting.moment(1), self.station.classes[subset.index].service)
+        size, branches, lost = subset.size.value, [], sympy.S.Zero
+        for part in self.parts:
+            inside = (
+                self.board.decided(sympy.Lt(size, part.high)) if part.high is not sympy.oo else sympy.true
+            )
+            if inside != sympy.false:
+                later = lost + self._stretching(part, size) if self.preemptive else 0
+                branches.append((self.board.tidy(self._first_at(part, size)) + later, inside))
+            if inside == sympy.true:
+                break
+            lost += self._stretching(part, part.high) if self.preemptive else 0
+        # A principle, not algebra: quadrature across the kinks of the named load would be a poor check.
+        return self.board.conclude(
+            "Put in the law.",
+            subset.waiting.moment(1),
+            cases(*branches),
+            uses=[self._wait],
+            kind=Kind.PRINCIPLE,
+            tidy=False,
+        )
+
+    def _averaged(self, label: Expr, law: TimeLaw) -> Result:
+        """The mean wait over the sizes of `law`, which is the service law or one class's part of it."""
+        own = self.parts if law == self.station.service else stretches(law)
+        total = sympy.S.Zero
+        for part in self.parts:
+            mine = next(
+                o for o in reversed(own) if o.low == part.low or o.low == 0 or (part.low - o.low).is_positive
+            )
+            if mine.atom and mine.low == part.low:
+                total += mine.atom * self.board.tidy(self._first_at(part, part.low))
+            if mine.density != 0:
+                weighted = self.board.tidy(self._first_at(part, x, on_atom=False) * mine.density)
+                total += sympy.Integral(weighted, (x, part.low, part.high))
+            if self.preemptive and (part.high is not sympy.oo or mine.density != 0):
+                total += self._stretching(part, part.high, 1 - mine.upto[0])
+        text = "Average over the sizes."
+        if self.preemptive:
+            text += " Every job larger than $u$ passes through the remaining size $u$."
+        return self.board.conclude(text, label, total, uses=[self._wait], kind=Kind.PRINCIPLE, tidy=False)
+
+    @cached_property
+    def Wq(self) -> Result:
+        return self._averaged(WAITING.moment(1), self.station.service)
+
+    @once
+    def given_size(self, size: Expr) -> Subset:
+        return size_subset(BySize(self.station, size), size)

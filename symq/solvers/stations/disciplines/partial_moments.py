@@ -1,0 +1,85 @@
+"""A service law cut at a size: the work in the jobs up to that size, and the share of jobs above it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cmp_to_key
+from itertools import pairwise
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.field import Field
+from symq.algebra.nodes import put
+from symq.errors import NotDerivable
+from symq.laws import Piece, TimeLaw
+from symq.laws.integrals import closed_integral
+from symq.symbols import x
+
+_MOST_SIZES = 1000
+#: The variable of an integral inside another.
+INNER = sympy.Symbol("u", real=True)
+_UPPER = sympy.Symbol("y", real=True)
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The sizes from `low` up to `high`, over which the law is smooth. It has mass `atom` at `low` itself.
+
+    `upto[r]` is E[Sʳ; S ≤ x] for x in the stretch.
+    """
+
+    low: Expr
+    high: Expr
+    atom: Expr
+    density: Expr
+    upto: tuple[Expr, Expr, Expr]
+
+
+def stretches(law: TimeLaw) -> list[Stretch]:
+    atoms, pieces = law.atoms(), law.pieces()
+    if len(atoms) > _MOST_SIZES:
+        raise NotDerivable(
+            f"Scheduling by size is derived for up to {_MOST_SIZES} distinct sizes. Fit a law, or use simulate()."
+        )
+    ends = {
+        sympy.S.Zero,
+        sympy.oo,
+        *(value for value, _ in atoms),
+        *(end for p in pieces for end in (p.low, p.high)),
+    }
+    levels = sorted(sorted(ends, key=str), key=cmp_to_key(lambda a, b: _order(a, b, pieces)))
+    masses: dict[Expr, Expr] = {}
+    for value, p in atoms:
+        masses[value] = masses.get(value, 0) + p
+    found, totals = [], [sympy.S.Zero] * 3
+    for at, (low, high) in enumerate(pairwise(levels)):
+        density = sympy.Add(*(p.density for p in pieces if levels.index(p.low) <= at < levels.index(p.high)))
+        atom = masses.get(low, sympy.S.Zero)
+        first, second, third = (
+            total + atom * low**r + _from(low, density, r) for r, total in enumerate(totals)
+        )
+        found.append(Stretch(low, high, atom, density, (first, second, third)))
+        totals = [put(part, {x: high}) for part in found[-1].upto] if high is not sympy.oo else totals
+    return found
+
+
+def _order(first: Expr, second: Expr, pieces: tuple[Piece, ...]) -> int:
+    for low, high, sign in ((first, second, -1), (second, first, 1)):
+        if low == 0 or high is sympy.oo or any((p.low, p.high) == (low, high) for p in pieces):
+            return sign
+    gap = first - second
+    sign = int(sympy.sign(gap)) if gap.is_number else Field()(gap).sign()
+    if sign is None:
+        raise NotDerivable(f"The result depends on whether {first} is less than {second}. Give them values.")
+    return sign
+
+
+def _from(low: Expr, density: Expr, power: int) -> Expr:
+    """The integral of uʳ·density(u) from `low` to x."""
+    if density == 0:
+        return sympy.S.Zero
+    closed = closed_integral(Piece(density, low, _UPPER), power)
+    if closed is not None:
+        return closed.xreplace({_UPPER: x})
+    return sympy.Integral(put(x**power * density, {x: INNER}), (INNER, low, x))

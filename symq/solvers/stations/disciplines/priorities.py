@@ -1,0 +1,187 @@
+"""Priority classes, with and without preemption."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.nodes import cases
+from symq.models import Discipline, Station
+from symq.solvers.once import once
+from symq.solvers.solution import Unanswered, load_below_one
+from symq.solvers.stations.disciplines.conserving import Conserving, delay_cycle
+from symq.solvers.stations.subsets import Subset, class_subset
+from symq.solvers.variables.laws import stated_moment
+from symq.solvers.variables.variable import WAITING
+from symq.steps import Kind, Prose, Result, Step, eq, name, step
+
+
+class Priorities(Conserving):
+    """With `only`, this is one class's view, which needs a steady state of that class and those above it."""
+
+    @classmethod
+    def applies(cls, model: Station) -> bool:
+        return model.discipline.by_class and model.extras == {"classes"}
+
+    def __init__(self, station: Station, only: int | None = None) -> None:
+        super().__init__(station)
+        self.only, self.jobs = only, station.classes
+        self.preemptive = station.discipline is Discipline.PREEMPTIVE_PRIORITY
+
+    @once
+    def moment(self, index: int, order: int) -> Result:
+        return stated_moment(self.board, self.jobs[index].service, order, index + 1)
+
+    @cached_property
+    def loads(self) -> tuple[list[Expr], Step]:
+        """ρ₁, ρ₂, …, as symbols unless they are numbers."""
+        means = [self.moment(index, 1) for index in range(len(self.jobs))]
+        values = [
+            self.board.plain_tidier(job.lam * mean.value) for job, mean in zip(self.jobs, means, strict=True)
+        ]
+        symbols = [self.board.abbreviate(f"rho{index + 1}", value) for index, value in enumerate(values)]
+        how = (
+            "interrupts a less urgent one, which later resumes"
+            if self.preemptive
+            else "waits for the service under way to end"
+        )
+        text = f"Class 1 is the most urgent. An arriving job {how}. Each class is a Poisson stream, with its own load."
+        made = step(text, *map(eq, symbols, values), uses=means, kind=Kind.MODEL)
+        return [
+            value if value.is_number else symbol for symbol, value in zip(symbols, values, strict=True)
+        ], made
+
+    def through(self, index: int) -> Expr:
+        """The load of the classes down to this one."""
+        return sympy.Add(*self.loads[0][: index + 1])
+
+    @cached_property
+    def stability(self) -> Result:
+        if self.only is None:
+            total = self.through(len(self.jobs))
+            return load_below_one(
+                self.board,
+                "Work must arrive more slowly than it is done.",
+                (total, (total,)),
+                [self.loads[1]],
+            )
+        text = "This class has a steady state if it and those above it leave some time over, whatever the classes below do."
+        return load_below_one(
+            self.board, text, (self.through(self.only), (self.through(self.only),)), [self.loads[1]]
+        )
+
+    @cached_property
+    def mean_service(self) -> Result:
+        text = "The classes merge into one Poisson stream. A job's class is drawn in proportion to the rates."
+        return self.principle(
+            text, name("E[S]")(), self.through(len(self.jobs)) / self.lam, uses=[self.loads[1]]
+        )
+
+    @once
+    def _residual(self, index: int) -> Result:
+        """The mean of the work left in services already begun that a job of this class has to sit out."""
+        counted = range(index + 1 if self.preemptive else len(self.jobs))
+        seconds = [self.moment(m, 2) for m in counted]
+        shares = [self.jobs[m].lam * seconds[m].value / 2 for m in counted]
+        text = Prose(
+            "A class holds the server for the share of the time that is its load. What then remains of the service has mean $E[S^2]/(2E[S])$."
+        )
+        text += "Less urgent jobs are interrupted, and do not count." if self.preemptive else ""
+        value = sympy.Add(*shares)
+        fits = self.board.decided(sympy.Lt(self.through(len(self.jobs)), 1))
+        if (
+            not self.preemptive
+            and self.only is not None
+            and index + 1 < len(self.jobs)
+            and fits != sympy.true
+        ):
+            text += "If the server is overloaded, a lower class gets only the time that those above it leave."
+            spare = [
+                sympy.Max(1 - self.through(m - 1), 0) if m > index + 1 else 1 - self.through(m - 1)
+                for m in counted
+            ]
+            served = [1 if m <= index else sympy.Min(1, spare[m] / self.loads[0][m]) for m in counted]
+            value = cases(
+                (value, fits), (sympy.Add(*(a * b for a, b in zip(shares, served, strict=True))), True)
+            )
+        symbol = self.board.abbreviate(
+            f"R{index + 1}" if self.preemptive else "R",
+            value if value.has(sympy.Piecewise, sympy.Min) else self.board.tidy(value),
+        )
+        made = step(
+            text, eq(symbol, self.board.where[symbol]), uses=[*seconds, self.loads[1]], kind=Kind.PRINCIPLE
+        )
+        return Result(symbol, value if value.is_Rational else symbol, made, self.board)
+
+    @once
+    def _first_wait(self, index: int) -> Result:
+        mark = index + 1
+        label = name(f"W_{{0,{mark}}}")() if self.preemptive else class_subset(self, index).waiting.moment(1)
+        residual = self._residual(index if self.preemptive or self.only is not None else 0)
+        words = "jobs of its own class and above", "more urgent jobs"
+        return delay_cycle(
+            self.board,
+            (name(f"V_{{{mark}}}")(), label),
+            residual,
+            (self.through(index), self.through(index - 1)),
+            words,
+        )
+
+    def mean_wait(self, subset: Subset) -> Result:
+        assert subset.index is not None
+        first = self._first_wait(subset.index)
+        if not self.preemptive:
+            return first
+        above, size = self.through(subset.index - 1), subset.size
+        text = "Once it has started, it is interrupted by the more urgent work that arrives, which stretches its service in the same way."
+        sides = (
+            getattr(first, side) + getattr(size, side) * above / (1 - above) for side in ("name", "value")
+        )
+        return self.principle(text, subset.waiting.moment(1), *sides, uses=[first, size])
+
+    def class_size(self, index: int) -> Result:
+        return self.moment(index, 1)
+
+    @once
+    def classes(self, index: int) -> Subset:
+        return class_subset(Priorities(self.station, index), index)
+
+    def given_size(self, size: Expr) -> Subset:
+        raise Unanswered()
+
+    @cached_property
+    def Wq(self) -> Result:
+        waits = [class_subset(self, index).Wq for index in range(len(self.jobs))]
+        text = (
+            "The merged stream is Poisson, and a job of it belongs to each class in proportion to its rate."
+        )
+        sides = (
+            sympy.Add(*(job.lam * getattr(w, side) for job, w in zip(self.jobs, waits, strict=True)))
+            / self.lam
+            for side in ("name", "value")
+        )
+        return self.board.conclude(
+            text,
+            WAITING.moment(1),
+            *sides,
+            uses=[*waits, self._conservation()],
+            kind=Kind.PRINCIPLE,
+            tidy=not self.loads[0][0].free_symbols,
+        )
+
+    def _conservation(self) -> Step:
+        last = len(self.jobs) - 1
+        waits, loads = [self._first_wait(index) for index in range(last + 1)], self.loads[0]
+        whole, total = self._residual(last if self.preemptive else 0), self.through(last)
+        waiting = sympy.Add(*(load * wait.name for load, wait in zip(loads, waits, strict=True)))
+        begun = whole.name
+        if self.preemptive:
+            halves = (
+                job.lam * self.moment(m, 2).value / (2 * (1 - self.through(m - 1)))
+                for m, job in enumerate(self.jobs)
+            )
+            begun = sympy.Add(*halves)
+        text = "A check, the conservation law: the work that has not begun and the work that has add up to the same total as under FIFO."
+        return step(text, eq(waiting + begun, whole.name / (1 - total)), uses=[*waits, whole])

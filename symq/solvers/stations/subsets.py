@@ -1,0 +1,132 @@
+"""Some of a station's customers: one class, or the jobs of one size. All follows from their mean wait."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.nodes import each_case
+from symq.errors import NotDerivable
+from symq.solvers.solution import Unanswered
+from symq.solvers.variables.laws import Duration
+from symq.solvers.variables.transform import Transform
+from symq.solvers.variables.variable import Names, Time
+from symq.steps import Kind, Prose, Result, name, step
+
+if TYPE_CHECKING:
+    from symq.solvers.stations.base import StationSolution
+
+
+class Subset:
+    """`mark` tells their quantities from everyone's. `index` is their class, or None for jobs of one size."""
+
+    def __init__(self, whole: StationSolution, mark: str, size: Result, index: int | None) -> None:
+        self.whole, self.board, self.mark, self.size, self.index = whole, whole.board, mark, size, index
+        self.sojourn = Names(f"T_{{{mark}}}", f"W_{{{mark}}}", f"T_{{{mark}}}^*(#)", f"f_{{T,{mark}}}(#)")
+        self.waiting = Names(
+            f"T_{{q,{mark}}}", f"W_{{q,{mark}}}", f"T_{{q,{mark}}}^*(#)", f"f_{{q,{mark}}}(#)"
+        )
+
+    def __getattr__(self, quantity: str) -> Any:
+        if quantity.startswith("_"):
+            raise AttributeError(quantity)
+        raise Unanswered()
+
+    @property
+    def stability(self) -> Result:
+        return self.whole.stability
+
+    def _principle(self, text: str, *sides: Any, uses: Any) -> Result:
+        tidy = not sides[-1].has(sympy.Integral, sympy.Piecewise)
+        return self.board.conclude(text, *sides, uses=uses, kind=Kind.PRINCIPLE, tidy=tidy)
+
+    @cached_property
+    def Wq(self) -> Result:
+        return self.whole.mean_wait(self)
+
+    @cached_property
+    def W(self) -> Result:
+        value = each_case(self.Wq.value, lambda wait: wait + self.size.value)
+        return self._principle(
+            "Add the service itself.",
+            self.sojourn.moment(1),
+            self.Wq.name + self.size.name,
+            value,
+            uses=[self.Wq, self.size],
+        )
+
+    @cached_property
+    def throughput(self) -> Result:
+        if self.index is None:
+            raise NotDerivable(
+                "Jobs of one size have times, such as W and Wq, but no rate or number of their own."
+            )
+        station = self.whole.station
+        rate, label = station.classes[self.index].lam, name(f"X_{{{self.mark}}}")()
+        if station.capacity is sympy.oo:
+            return self._principle("Every job of this class is served.", label, rate, uses=[])
+        admitted, text = (
+            self.whole.admitted,
+            "Splitting a Poisson stream leaves Poisson streams, so each class is admitted equally often.",
+        )
+        return self._principle(
+            text,
+            label,
+            *(rate * part / self.whole.lam for part in (admitted.name, admitted.value)),
+            uses=[admitted],
+        )
+
+    def _little(self, label: str, time: Result, servers: Expr = sympy.S.One) -> Result:
+        sides = (getattr(self.throughput, side) * getattr(time, side) / servers for side in ("name", "value"))
+        return self._principle(
+            "Little's law, for this class alone.", name(label)(), *sides, uses=[time, self.throughput]
+        )
+
+    @cached_property
+    def L(self) -> Result:
+        return self._little(f"L_{{{self.mark}}}", self.W)
+
+    @cached_property
+    def Lq(self) -> Result:
+        return self._little(f"L_{{q,{self.mark}}}", self.Wq)
+
+    @cached_property
+    def utilization(self) -> Result:
+        if self.whole.station.servers is sympy.oo:
+            raise Unanswered()
+        return self._little(f"U_{{{self.mark}}}", self.size, self.whole.station.servers)
+
+    @cached_property
+    def waiting_time(self) -> Time:
+        return self.whole.subset_time(self, self.waiting)
+
+    @cached_property
+    def sojourn_time(self) -> Time:
+        return self.whole.subset_time(self, self.sojourn)
+
+    def service_transform(self) -> tuple[Callable[[Expr], Expr], list[Transform]]:
+        """The transform of their service time, and the named transforms that it mentions."""
+        if self.index is None:
+            return lambda at: sympy.exp(-self.size.value * at), []
+        return self._duration, [self._duration]
+
+    @cached_property
+    def _duration(self) -> Duration:
+        assert self.index is not None
+        law, mark = self.whole.station.classes[self.index].service, self.mark
+        return Duration(
+            self.board, law, f"B_{{{mark}}}", f"S_{{{mark}}}", "this class's service time", f"class{mark}_m"
+        )
+
+
+def class_subset(whole: StationSolution, index: int) -> Subset:
+    return Subset(whole, str(index + 1), whole.class_size(index), index)
+
+
+def size_subset(whole: StationSolution, size: Expr) -> Subset:
+    made = step(Prose("Look at the jobs of size #.", size), kind=Kind.MODEL)
+    return Subset(whole, "x", Result(size, size, made, whole.board), None)
