@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 METRICS = ("W", "Wq", "L", "Lq", "utilization", "wait_probability")
 _FEWEST = 10
 _MOST_CLASSES = 8
+_LETTERS = {laws.Exponential: "M", laws.Deterministic: "D"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,8 +71,10 @@ class Replay(simulation.Replay):
         model, means, notes = None, {}, []
         try:
             gaps, work = Fit(gaps_between(Times(self.arrivals, self.unit), "")), Fit(Sample(self.services))
-            notes += [f"Arrivals: {note}" for note in gaps.warnings]
-            notes += [f"Services: {note}" for note in work.warnings]
+            for label, fitted in (("Arrivals", gaps), ("Services", work)):
+                notes += [f"{label}: {note}" for note in fitted._about_data()]
+            if next(iter(gaps.candidates.values())).p_value < 0.01:
+                notes.append("Arrivals: No candidate law fits the gaps, so any prediction is rough.")
             load = work.mean / gaps.mean / self.servers
             if load >= 1:
                 hint = " Are both columns in one unit?" if load > 5 else ""
@@ -93,10 +96,13 @@ class Replay(simulation.Replay):
         from symq.api.queues import queue
         from symq.fitting.results import Fit
 
-        given: dict[str, Any] = {"arrival": gaps.best, "service": work.best, "quantum": self._quantum}
-        letters = [
-            {laws.Exponential: "M", laws.Deterministic: "D"}.get(type(f.best), "G") for f in (gaps, work)
-        ]
+        # A law whose mean is not the trace's would put the model under another load.
+        arrival = next(
+            c.law for c in gaps.candidates.values() if abs(float(c.law.mean) / gaps.mean - 1) < 0.02
+        )
+        service = _service_law(work)
+        given: dict[str, Any] = {"arrival": arrival, "service": service, "quantum": self._quantum}
+        letters = [_LETTERS.get(type(law), "G") for law in (arrival, service)]
         if self._classes is not None:
             ranks, counts = np.unique(self._classes, return_counts=True)
             if letters[0] != "M" or ranks.size > _MOST_CLASSES or counts.min() < _FEWEST:
@@ -105,7 +111,7 @@ class Replay(simulation.Replay):
                     f"of at least {_FEWEST} customers."
                 )
             rates = [float(f"{count / counts.sum() / gaps.mean:.6g}") for count in counts]
-            own = [Fit(Sample(self.services[self._classes == rank])).best for rank in ranks]
+            own = [_service_law(Fit(Sample(self.services[self._classes == rank]))) for rank in ranks]
             given = {"classes": [JobClass(lam=r, service=law) for r, law in zip(rates, own, strict=True)]}
             letters[1] = "M" if all(isinstance(law, laws.Exponential) for law in own) else "G"
         servers = "inf" if self.servers == math.inf else int(self.servers)
@@ -141,10 +147,18 @@ class Replay(simulation.Replay):
             predicted = f"{self.prediction[name]:12.6g}" if name in self.prediction else ""
             lines.append(f"{name:16}{getattr(self, name):12.6g}{predicted}")
         lines.append(f"{'longest wait':16}{self.waiting_times.max():12.6g}")
-        return "\n".join(lines + ([f"Fitted model: {self.model}"] if self.model is not None else []))
+        if self.model is not None:
+            station = self.model._problem.model
+            services = ", ".join(str(job.service) for job in station.classes) or station.service
+            lines.append(f"Fitted model: {station.name}, gaps {station.arrival}, service {services}")
+        return "\n".join(lines)
 
     def __repr__(self) -> str:
         return "\n".join([self._text(), *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def _service_law(fitted: Fit) -> laws.TimeLaw:
+    return fitted.empirical if fitted._about_best() else fitted.best
 
 
 def replay(
@@ -180,5 +194,5 @@ def replay(
         trace.arrivals, trace.services, servers, order, quantum=quantum, classes=trace.classes, seed=seed
     )
     ranks = None if trace.classes is None else np.asarray(trace.classes, dtype=float)[run.rows]
-    fields = vars(run) | {"rows": run.rows if trace.rows is None else trace.rows[run.rows]}
+    fields: dict[str, Any] = vars(run) | {"rows": run.rows if trace.rows is None else trace.rows[run.rows]}
     return Replay(**fields, _trace=trace, _order=order, _quantum=quantum, _classes=ranks)

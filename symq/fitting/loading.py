@@ -80,7 +80,13 @@ def _looks_like_instants(heading: Heading, options: Options) -> bool:
     """Dates, or a column that nearly always moves one way and is not named as gaps."""
     if heading.kind is Kind.DATE or cells.GAP.search(cells.words(heading.name)):
         return heading.kind is Kind.DATE
-    return is_ordered(heading, options)
+    ordered = is_ordered(heading, options)
+    if not ordered and cells.ARRIVAL.search(cells.words(heading.name)):
+        raise DataError(
+            f"Column {heading} is named like instants but is not in order. Say what it holds: "
+            "add :timestamps or :gaps after the file."
+        )
+    return ordered
 
 
 def listed(given: Any, label: str, options: Options, as_instants: bool = False) -> Times:
@@ -120,7 +126,7 @@ def _as_array(given: Any, label: str) -> np.ndarray:
     if isinstance(given, Mapping | bytes | set) or not isinstance(given, Iterable):
         raise problem
     if isinstance(given, np.ma.MaskedArray):
-        given = given.astype(float).filled(np.nan)
+        given = np.ma.filled(given.astype(float), np.nan)
     try:
         array = np.asarray(given if hasattr(given, "__array__") else list(given))
     except ValueError:

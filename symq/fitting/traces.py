@@ -119,8 +119,6 @@ def _columns(
     """The columns of arrivals and of services: as asked, or by their names, or else by what they hold."""
     first, second = (None if name is None else table.find(name) for name in (arrival, service))
     free = [h for h in table.valued(Kind.NUMBER, Kind.CLOCK, Kind.DATE) if h not in taken]
-    if not table.has_header and len(free) < 2:  # arrivals at 0, 1, 2 look like row numbers
-        free = [h for h in table.headings if h.kind.is_value and h not in taken]
     free = [h for h in free if not is_day(h)] if any(h.kind is Kind.CLOCK for h in free) else free
     named = [(h, words(h.name)) for h in table.headings if h in free or not h.kind.is_value]
     gaps = [h for h, name in named if GAP.search(name)]

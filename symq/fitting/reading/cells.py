@@ -28,12 +28,20 @@ MISSING = frozenset(
 
 _DIGITS = r"(?:\d+(?:[.,' ’]\d+)*[.]?|[.,]\d+)"
 NUMBER = re.compile(rf"([+-]?{_DIGITS}(?:[eE][+-]?\d+)?)\s*([^\W\d_]+)?\.?")
+#: By decimal mark: a well-formed number, which may have marks between its thousands.
+WRITTEN = {
+    mark: re.compile(
+        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)"
+        rf"(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
 _CLOCK = r"(\d+):(\d\d?)(?::(\d\d?))?(?:[.,](\d+))?\s*(?:([ap])\.?m\.?)?"
 CLOCK = re.compile(rf"(-)?(?:(\d+) days?,? )?{_CLOCK}", re.IGNORECASE)
 _ZONE = r"(?:(?:utc|gmt)?\s*([+-]\d\d?(?::?\d\d)?)|([a-z]{1,5}))"
 STAMP = re.compile(rf"(.*?\d)(?:(?:T|,?\s+(?:at\s+)?|[_:]){_CLOCK}\s*{_ZONE}?)?", re.IGNORECASE)
 NUMERIC_DATE = re.compile(r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)")
-INTERVAL = re.compile(r"[\[(]?\s*(\d[\d.,]*?)\s*(?:-|–|—|to|;|, )\s*(\d[\d.,]*)\s*[\])]?")
+INTERVAL = re.compile(r"[\[(]?\s*(\d[\d.,]*?)\s*(?:-|–|—|to|(?:;|, )(?=.*[\])]))\s*(\d[\d.,]*)\s*[\])]?")
 
 ARRIVAL = re.compile(r"\b(arr\b|arriv|ankunft|llegada|chegada|timestamp|instant|submit)")
 GAP = re.compile(r"\b(inter ?arr|gaps?\b|iat\b|between|since (last|prev)|headway|zwischenankunft)")
@@ -133,7 +141,8 @@ def unit_in(name: str) -> str | None:
         return "h" if pattern[1] else "min"
     if re.search(r"[a-z]\(s\)", name) and not re.search(r"(time|service|arrival)\(s\)", name.lower()):
         return None  # a plural, as in minute(s)
-    last = words(name).rpartition(" ")[2]
+    parts = words(name).split() or [""]
+    last = next((word for word in parts if len(word) > 4 and word[-1] == "s" and word in _UNITS), parts[-1])
     # "Arrival hour" and "day" name a part of the calendar, and "wait_min" a unit.
     return None if last in ("hour", "day", "d") and f"({last})" not in name.lower() else _UNITS.get(last)
 

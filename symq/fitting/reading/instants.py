@@ -94,7 +94,9 @@ def _of_the_day(column: Column) -> Times:
         )
     if values.max() > _DAY:  # a stopwatch, which does not start again at midnight
         return Times(values, "s", notes)
-    for direction in (1, -1):  # the newest may come first
+    # The newest may come first. The right way round is the one that goes forward more often.
+    forward = (np.diff(values) % _DAY < _DAY / 2).sum() >= (-np.diff(values) % _DAY < _DAY / 2).sum()
+    for direction in (1, -1) if forward else (-1, 1):
         steps = np.diff(values[::direction], prepend=values[::direction][0])
         midnights = np.cumsum(steps < -_DAY / 2)
         unwound = values[::direction] + _DAY * midnights

@@ -146,10 +146,12 @@ def _doubts(header: list[str], previous: list[str] | None, columns: list[int], p
     for c in columns:
         name, before = header[c], previous[c] if previous else ""
         under_a_name = names_a_time(before) and (" " not in before or unit_in(before))
-        if under_a_name or (_SPOILT_NUMBER.match(name) and len(name.split()) < 3):
+        if name.startswith("# "):
+            continue
+        if under_a_name or (_SPOILT_NUMBER.match(name) and (len(name.split()) < 3 or names_a_time(before))):
             raise DataError(
-                f"{place}: {name!r} is not a number. Correct it, or, if it is the column's name, "
-                "call the column 'time'."
+                f"{place}: {name!r} is not a number. Correct it. (If it is the column's name, "
+                "add the word 'time' to it.)"
             )
         if name and (before or re.search(r"\b\d", name)):
             return [f"{place}: {name!r} is taken as the name of the column, and not as a value."]

@@ -8,18 +8,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from symq.fitting.reading.cells import CLOCK, NUMBER, SECONDS, Kind, Typed, kind_of, unit_named
+from symq.fitting.reading.cells import CLOCK, NUMBER, SECONDS, WRITTEN, Kind, Typed, kind_of, unit_named
 from symq.fitting.reading.options import Options
 from symq.fitting.reading.table import Column
 
 _MARKS = {".": "point", ",": "comma"}
-_WRITTEN = {
-    mark: re.compile(
-        rf"[+-]?(?:\d*|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)"
-        rf"(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?"
-    )
-    for mark, other in (".,", ",.")
-}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NOT_A_NUMBER = "is not a number. Correct it, or empty the cell to have it skipped."
 
@@ -94,9 +87,9 @@ def _floats(column: Column, mark: str) -> np.ndarray:
     plain = str.maketrans({other: None, " ": None, "'": None, "’": None, mark: "."})
     values = np.empty(len(column.cells))
     for index, cell in enumerate(column.cells):
-        if not (isinstance(cell, Typed) or _WRITTEN[mark].fullmatch(cell)):
+        if not (isinstance(cell, Typed) or WRITTEN[mark].fullmatch(cell)):
             mixed = f"is not a number with a decimal {_MARKS[mark]}. Write all of the column in one way."
-            raise column.fault(index, mixed if _WRITTEN[other].fullmatch(cell) else _NOT_A_NUMBER)
+            raise column.fault(index, mixed if WRITTEN[other].fullmatch(cell) else _NOT_A_NUMBER)
         try:
             values[index] = float(cell if isinstance(cell, Typed) else cell.translate(plain))
         except ValueError:
@@ -108,7 +101,7 @@ def _shown_mark(cells: list[str]) -> str | None:
     """The decimal mark of the first cell that can be read with only one of them."""
     for cell in cells:
         if ("." in cell or "," in cell) and not isinstance(cell, Typed):
-            possible = [mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(cell)]
+            possible = [mark for mark, pattern in WRITTEN.items() if pattern.fullmatch(cell)]
             if len(possible) == 1:
                 return possible[0]
     return None
@@ -128,6 +121,8 @@ def _decimal_mark(column: Column, options: Options) -> tuple[str, list[str]]:
     if all(cells[i][-4] == mark for i in doubtful):
         if nearby == mark or (mark == "." and column.separator == "," and nearby is None):
             return mark, []
+        if nearby and hundreds:
+            return nearby, [f"The {_MARKS[mark]} in numbers such as {cell} is read as marking thousands."]
         if nearby is None and not hundreds and (mark == "." or column.separator == ";"):
             note = f"The {_MARKS[mark]} in numbers such as {cell} is read as a decimal {_MARKS[mark]}."
             return mark, [note] if column.separator == ";" else []

@@ -16,8 +16,9 @@ from typing import Any
 
 from symq import files
 from symq.errors import DataError
-from symq.fitting.reading.cells import Kind, kind_of, names_a_time, text_of, tidy, unit_named
+from symq.fitting.reading.cells import text_of, tidy
 from symq.fitting.reading.options import Options
+from symq.fitting.reading.separators import NO_SEPARATOR, find_separator, values_in
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 300_000_000
@@ -28,7 +29,6 @@ HEAD = 400
 Row = tuple[int, list[str]]
 _PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "big5", "cp850"]
 _PAGES += ["mac_roman", "cp1255", "cp1256", "cp1257", "cp874", "cp866"]
-_NO_SEPARATOR = "\0"
 
 
 @dataclass
@@ -62,7 +62,12 @@ def sources(path: Any, options: Options, names: Sequence[str], several: bool) ->
     if hint := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         text, separator, notes = text[hint.end() - 1 :], hint[1], list[str]()
     else:
-        separator, notes = _separator(text, label, options, several)
+        separator, notes = find_separator(text, label, options, several)
+    line = text.strip()
+    if "\n" not in line and not several and values_in(line[:10_000], separator) > 2:  # a list on one line
+        text, separator = line.replace(separator, "\n"), NO_SEPARATOR
+        if text.count("\n") > MAX_ROWS:
+            raise _too_long(label)
     return [Source(label, partial(_split, text, separator, label), separator, notes=notes)]
 
 
@@ -107,69 +112,6 @@ def _split(text: str, separator: str, label: str) -> Iterator[Row]:
         raise DataError(
             f"{label}, row {number}: cannot be split into cells ({error}). Check its quotation marks."
         ) from None
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    return [tidy(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-
-
-def _has_value(line: str, separator: str) -> int:
-    return sum(kind_of(cell).is_value for cell in _cells(line, separator)[:50])
-
-
-def _separator(text: str, label: str, options: Options, several: bool) -> tuple[str, list[str]]:
-    """The separator that sets the most values apart, with a note if it was a close call."""
-    lines = [line[0][:10_000] for line in islice(re.finditer(r".*\S.*", text[:1_000_000]), HEAD)]
-    body = [line for line in lines if re.search(r"\d", line) and not line.startswith("# ")]
-    body = body[len(body) // 3 :][-60:]
-
-    def score(separator: str) -> int:
-        return sum(_has_value(line, separator) for line in body if len(_cells(line, separator)) > 1)
-
-    best = max("\t;|,", key=score)
-    whole = [kind_of(_cells(line, _NO_SEPARATOR)[0]) for line in body]
-    alone = 2 * sum(kind.is_value for kind in whole) > len(whole)
-    if not score(best):
-        spaced = sum(_has_value(line, " ") > 1 for line in body if kind_of(tidy(line)) is not Kind.DATE)
-        if 2 * spaced > len(body) and (several or not alone or options.decimal is None):
-            return " ", []
-        # A header may be all that shows the separator.
-        shown = [mark for mark in "\t;," if lines and not alone and mark in lines[-1]]
-        return (shown[0] if shown else _NO_SEPARATOR), []
-    if best != ",":
-        return best, []
-    split = [line for line in body if len(_cells(line, ",")) > 1]
-    joined = sum(kind_of(tidy(line)).is_value and ", " not in line.replace(", 20", "") for line in split)
-    if several or joined < 0.9 * len(split):
-        return ",", []
-    return _comma_or_none(lines, label, options)
-
-
-def _comma_or_none(lines: list[str], label: str, options: Options) -> tuple[str, list[str]]:
-    """Rows such as 12,5 are one number or two."""
-    first = next(i for i, line in enumerate(lines) if kind_of(tidy(line)).is_value)
-    data = [tidy(line) for line in lines[first:]]
-    above = [line for line in lines[:first] if kind_of(tidy(line)) is Kind.TEXT]
-    header = _cells(above[-1], ",") if above else []
-    if options.decimal == ",":
-        return (_NO_SEPARATOR if len(header) < 2 or unit_named(header[1]) else ","), []
-    if len(header) > 1 and not (unit_named(header[1]) and names_a_time(header[0])):
-        return ",", []
-    values = [line for line in data if kind_of(line).is_value]
-    # No table of two columns leaves out its separator, or writes 05.
-    if any("," not in line or re.search(r",0\d", line) for line in values):
-        return _NO_SEPARATOR, []
-    counting = len(values) > 2 and all(line.startswith(f"{i},") for i, line in enumerate(values, 1))
-    if header and not counting:
-        sure = names_a_time(header[0]) and (" " not in header[0].split("(")[0].strip())
-        note = f"The rows under {above[-1].strip()!r} are read as one column: {values[0]} is one value."
-        return _NO_SEPARATOR, [] if sure else [note]
-    if options.decimal == ".":
-        return ",", []
-    raise DataError(
-        f"{label}: the comma in {values[0]!r} may be a decimal comma or a separator between two columns. "
-        "Give decimal='comma' for one column, or decimal='point' for two (--decimal), or add a header."
-    )
 
 
 def _sheets(content: bytes, label: str) -> list[Source]:

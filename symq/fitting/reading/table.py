@@ -8,6 +8,7 @@ import re
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import dropwhile
 
 import numpy as np
 
@@ -17,8 +18,10 @@ from symq.fitting.reading.layout import Heading, Layout, find_layout
 from symq.fitting.reading.options import Options
 from symq.fitting.reading.sources import Source, sources
 
-_TOTAL = re.compile(r"(grand |sub ?)?(total[es]?|sum|summe|somma|gesamt)")
-_SUMMARY = re.compile(r"average|avg|mean|media|median|mittelwert|count|std|st ?dev|min(imum)?|max(imum)?")
+_TOTAL = re.compile(r"(grand |sub ?)?(total[es]?|gesamt)")
+_SUMMARY = re.compile(
+    r"sum|summe|somma|average|avg|mean|media|median|mittelwert|count|std|st ?dev|min(imum)?|max(imum)?"
+)
 
 
 @dataclass
@@ -45,12 +48,14 @@ def is_path(value: object) -> bool:
     return isinstance(value, str | os.PathLike)
 
 
+def _listed(rows: Sequence[int] | np.ndarray) -> str:
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{', …' * (len(rows) > 5)}"
+
+
 def skipped_note(rows: Sequence[int] | np.ndarray, whole_rows: bool = False) -> list[str]:
-    count = len(rows)
-    listed = ", ".join(map(str, rows[:5])) + (", …" if count > 5 else "")
-    plural = "s" * (count > 1)
+    plural = "s" * (len(rows) > 1)
     what = f"row{plural} with an empty or n/a cell" if whole_rows else f"empty or n/a cell{plural}"
-    return [f"Skipped {count} {what} (row{plural} {listed})."] if count else []
+    return [f"Skipped {len(rows)} {what} ({_listed(rows)})."] if len(rows) else []
 
 
 class Table:
@@ -67,13 +72,12 @@ class Table:
         remarks = [h.index for h in self.headings if h.kind is Kind.TEXT and not self.has_header]
         self._width = max(filled + remarks, default=0) + 1
         self._single = len(filled) == 1
-        self._label_places = range(2 if self._width > 1 else 0)
+        self._label_columns = self.headings[: 2 if self._width > 1 else 0]
 
     def valued(self, *kinds: Kind) -> list[Heading]:
         """The columns that hold values of these kinds, without those that only number the rows."""
         found = [h for h in self.headings[: self._width] if h.kind in kinds]
-        others = any(h.kind.is_value and not h.counts_rows for h in self.headings)
-        return [h for h in found if not (h.counts_rows and (others or h.name))]
+        return [h for h in found if not (self.has_header and h.counts_rows)]
 
     def find(self, name: object) -> Heading:
         """The column with this name, whatever its case and spacing, or at this place, counted from 1."""
@@ -105,12 +109,13 @@ class Table:
             if number <= self._above:
                 continue
             if not "".join(row).strip():
-                if self._single and rows:  # with one column, an empty row is an empty cell
+                if self._single:  # with one column, an empty row is an empty cell
                     blank.append(number)
                 continue
             if self._is_aside(number, row, summaries):
                 continue
-            skipped.extend(blank)
+            if rows or self.has_header or not self._above:
+                skipped.extend(blank)
             del blank[:]
             picked = [tidy(row[place]) if place < len(row) else "" for place in places]
             if not MISSING.isdisjoint(map(str.lower, picked)):
@@ -123,7 +128,7 @@ class Table:
             raise DataError(f"{self.label} has no values in column {self.listed(headings)}.")
         self.skipped = skipped
         self.notes += skipped_note(skipped, whole_rows=len(places) > 1)
-        self.notes += [f"Row {number} is a total or a summary, and is left out." for number in summaries[:5]]
+        self.notes += [f"Totals and summaries are left out ({_listed(summaries)})."] if summaries else []
         base = Column([], np.array(rows), self.label, separator=self.source.separator)
         return [self._column(base, h, own) for h, own in zip(headings, cells, strict=True)]
 
@@ -142,20 +147,28 @@ class Table:
                 f"{'header' if self.has_header else 'other rows'}. Name every column; and if the numbers "
                 "have commas in them, put them in quotes or use semicolons between the columns."
             )
-        for place in self._label_places:
-            label = row[place].strip(" :").lower() if place < len(row) else ""
-            if label[:1].isalpha() and (_TOTAL.fullmatch(label) or self._is_summary(label, place)):
+        if self.source.separator == " " and len(row) < self._width:
+            raise DataError(
+                f"{self.label}, row {number}: a cell is missing, and spaces do not show which. Write n/a in "
+                "its place, or use commas between the columns."
+            )
+        for heading in self._label_columns:
+            label = row[heading.index].strip(" :").lower() if heading.index < len(row) else ""
+            if label[:1].isalpha() and (_TOTAL.fullmatch(label) or _is_summary(label, heading)):
                 summaries.append(number)
                 return True
         return False
 
-    def _is_summary(self, label: str, place: int) -> bool:
-        if not _SUMMARY.fullmatch(label):
-            return False
-        # In a column of text, Max may be a customer and "average" a priority.
-        heading = self.headings[place]
-        once = sum(cell.lower().strip(" :") == label for cell in heading.cells) < 2
-        return heading.kind is not Kind.TEXT or not heading.name or (once and label in ("mean", "average"))
+
+def _is_summary(label: str, heading: Heading) -> bool:
+    if not _SUMMARY.fullmatch(label):
+        return False
+    if heading.kind is not Kind.TEXT or not _mostly_filled(heading):
+        return True
+    # In a column of text, Max may be a customer and "average" a priority.
+    cells = [cell.lower() for cell in heading.cells]
+    last = cells.count(label) < 2 and all(_SUMMARY.fullmatch(c) for c in dropwhile(label.__ne__, cells))
+    return label in ("sum", "summe", "somma", "mean", "average", "avg") and last
 
 
 def _mostly_filled(heading: Heading) -> bool:
