@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import numbers
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import sympy
@@ -86,6 +88,12 @@ class FiniteChain:
     def absorption_time(self, start: int = 0) -> Formula:
         """The mean time, or number of steps, until the chain is in a closed class."""
         return self._ask("absorption_time", self._state(start, "start"))
+
+    def report(self, path: str | os.PathLike[str], /, **options: Any) -> Path:
+        """Write the chain and its derivations as .tex, .pdf, .md or .html."""
+        from symq.api.reporting import report
+
+        return report(self._problem, path, **options)
 
     def _ask(self, name: str, *arguments: Any) -> Formula:
         return Formula(self._problem.answer(Question().then(name, *arguments)))

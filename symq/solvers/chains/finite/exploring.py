@@ -162,7 +162,7 @@ def horizon(rules: Rules) -> int:
         gaps = [relation.lhs - relation.rhs for relation in whole.atoms(sympy.Rel)]
         gaps += [a - b for f in whole.atoms(sympy.Min, sympy.Max) for a in f.args for b in f.args]
         gaps += [part for part in rule.rate.atoms(sympy.Add) if part.has(n)]
-        turning = max([turning, *map(_last_zero, gaps)])
+        turning = max([turning, *map(last_zero, gaps)])
         largest = rule.batch.largest if rule.batch and rule.batch.largest.is_Integer else 0
         shifts = [part.as_coeff_Add()[0] for part in rule.target.atoms(sympy.Add) if n in part.args]
         jump = max(jump, int(sum(map(abs, shifts)) + largest))
@@ -171,7 +171,7 @@ def horizon(rules: Rules) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _last_zero(gap: Expr) -> int:
+def last_zero(gap: Expr) -> int:
     """A level beyond which `gap` is not zero. For anything but a rational function of n it is a guess."""
     value = Field()(gap)
     if not value or not gap.has(n):

@@ -105,7 +105,10 @@ class Levels(Count):
         )
 
     def transform(self, at: Expr | None = None) -> Result:
-        return self.at(self._generating, z, at)
+        if at is None or self.law.listed:
+            return self.at(self._generating, z, at)
+        label = name(self.names.transform)(at, *self.law.clock)
+        return self._total("Weight each power by its probability.", label, Measure("pgf", at), at**j)
 
     @cached_property
     def _generating(self) -> Result:

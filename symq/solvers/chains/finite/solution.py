@@ -59,7 +59,12 @@ class Finite(ChainSolution):
 
     @cached_property
     def graph(self) -> Graph:
-        graph = finite_graph(self.rules)
+        try:
+            graph = finite_graph(self.rules)
+        except Undecided as error:
+            raise NotDerivable(
+                f"{error} Do so when you build the chain: its states are then listed."
+            ) from None
         if graph is None:
             raise Unanswered()
         return graph

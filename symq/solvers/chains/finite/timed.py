@@ -8,8 +8,9 @@ import sympy
 from sympy import Expr
 
 from symq.algebra.constraints import Constraint, Domain, completed
-from symq.algebra.nodes import WholeQuantile
-from symq.solvers.variables.variable import Count, Names, each_case
+from symq.algebra.nodes import WholeQuantile, each_case
+from symq.solvers.chains.finite.computed import Computed
+from symq.solvers.variables.variable import Count, Names
 from symq.steps import Board, Prose, Result, name
 from symq.symbols import n, t
 
@@ -38,6 +39,13 @@ def board_for(constraints: tuple[Constraint, ...], time: Expr, discrete: bool) -
     return Board(completed([*constraints, *steps], ()))
 
 
+def variance_of(first: Result, second: Result, label: Expr) -> Result:
+    """The variance from moments that are computed on evaluation, where there is no algebra to show."""
+    text = "The variance is the second moment less the square of the mean."
+    value = second.value - first.value**2
+    return first.board.conclude(text, label, value, uses=[first, second], tidy=False)
+
+
 class AtTime(Count):
     """`general` answers at the time in its `names`, which is t or else `time` itself."""
 
@@ -47,7 +55,13 @@ class AtTime(Count):
         self.general, self.time, self.clock = general, time, general.names.time
 
     def _then(self, result: Result) -> Result:
-        return result if self.clock == self.time else self.at(result, t, self.time)
+        if self.clock == self.time:
+            return result
+        if not isinstance(result.value, Computed):
+            return self.at(result, t, self.time)
+        # There is no formula in t to show first.
+        label, value = (side.xreplace({t: self.time}) for side in (result.name, result.value))
+        return self.board.conclude(result.step.prose, label, value, uses=result.step.uses, tidy=False)
 
     def moment(self, order: int) -> Result:
         return self._then(self.general.moment(order))
@@ -63,6 +77,8 @@ class AtTime(Count):
 
     def var(self) -> Result:
         first, second = self.general.moment(1), self.general.moment(2)
+        if second.value.has(Computed):
+            return variance_of(self.moment(1), self.moment(2), name(r"\mathrm{Var}[N(#)]")(self.time))
         text = "The variance is the second moment less the square of the mean."
         sides = name(r"\mathrm{Var}[N(#)]")(self.clock), second.name - first.name**2
         value = second.value - first.value**2

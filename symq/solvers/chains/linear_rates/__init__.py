@@ -1,0 +1,5 @@
+"""Chains whose rates are linear in n: stability, moments, and the generating function, steady or at a time."""
+
+from symq.solvers.chains.linear_rates.solution import LinearRates
+
+__all__ = ["LinearRates"]

@@ -1,0 +1,134 @@
+"""The equations for the generating functions, and the equations for the moments that follow from them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from math import comb
+from typing import Any, NamedTuple
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.field import Field, Ratio
+from symq.algebra.nodes import Prime
+from symq.algebra.series import derivatives
+from symq.laws import BatchLaw
+from symq.models import Phase
+from symq.solvers.chains.balance import marked, state
+from symq.solvers.chains.finite.graph import State
+from symq.solvers.chains.linear_rates.shape import Flow, Shape
+from symq.solvers.variables.laws import Sizes
+from symq.steps import Board, Result, name
+from symq.symbols import z
+
+
+class Term(NamedTuple):
+    """An unknown of one phase: a derivative of P at z, a derivative at 1, or the probability of a low level."""
+
+    kind: str  # "function", "moment" or "state"
+    index: int
+    phase: Phase
+
+
+class Equations:
+    """For each phase, the flow in less the flow out, as a sum of unknowns times functions of z.
+
+    `clock` holds t if the probabilities change with time. `possible` are the low states that are not known to be 0.
+    """
+
+    def __init__(
+        self,
+        board: Board,
+        shape: Shape,
+        batches: Mapping[BatchLaw, Sizes],
+        phases: list[Phase],
+        possible: set[State],
+        clock: tuple[Expr, ...] = (),
+    ) -> None:
+        self.board, self.shape, self.batches = board, shape, batches
+        self.phases, self.possible, self.clock = phases, possible, clock
+        self.flows = [flow for flow in shape.flows if {flow.move.source, flow.move.goal} <= set(phases)]
+
+    def named(self, term: Term) -> Expr:
+        if term.kind == "state":
+            return state(term.index, term.phase)
+        if term.kind == "moment":
+            if len(self.phases) == 1 and term.index == 0:
+                return sympy.S.One
+            index = marked("M", term.phase).replace("M_{", f"M_{{{term.index},")
+            return name((f"M_{{{term.index}}}" if index == "M" else index) + "(#)" * len(self.clock))(
+                *self.clock
+            )
+        letter = marked("P", term.phase)
+        if self.clock:
+            return name((r"\partial_z " if term.index else "") + letter + "(#, #)")(z, *self.clock)
+        return Prime(name(letter + "(#)")(z), term.index)
+
+    def _terms(self, flow: Flow, at_one: bool) -> dict[Term, Expr]:
+        """Σ rate(n)·Pₙ·zⁿ for one move."""
+        phase, (kind, point) = flow.move.source, ("moment", sympy.S.One) if at_one else ("function", z)
+        terms = {Term(kind, 0, phase): flow.constant, Term(kind, 1, phase): flow.slope * point}
+        for level in range(self.shape.boundary):
+            if (level, phase) in self.possible:
+                terms[Term("state", level, phase)] = flow.excess(level) * point**level
+        return {term: value for term, value in terms.items() if value != 0}
+
+    @cached_property
+    def sides(self) -> dict[Phase, tuple[dict[Term, Expr], dict[Term, Expr]]]:
+        """The flow out and the flow in."""
+        found: dict[Phase, Any] = {phase: ({}, {}) for phase in self.phases}
+        for flow in self.flows:
+            move = flow.move
+            jump = z**move.amount * (self.batches[move.batch](z) if move.batch else 1)
+            out, into = found[move.source][0], found[move.goal][1]
+            for term, value in self._terms(flow, False).items():
+                out[term] = out.get(term, 0) + value
+            for term, value in self._terms(flow, not move.relative).items():
+                into[term] = into.get(term, 0) + sympy.expand(value * jump)
+        return found
+
+    @cached_property
+    def net(self) -> dict[Phase, dict[Term, Expr]]:
+        found = {
+            phase: {term: sympy.expand(into.get(term, 0) - out.get(term, 0)) for term in out | into}
+            for phase, (out, into) in self.sides.items()
+        }
+        return {phase: {term: v for term, v in row.items() if v != 0} for phase, row in found.items()}
+
+    def unknowns(self, kind: str) -> set[Term]:
+        return {term for row in self.net.values() for term in row if term.kind == kind}
+
+    def written(self, terms: Mapping[Term, Any]) -> Expr:
+        values = {term: v.expression() if isinstance(v, Ratio) else v for term, v in terms.items()}
+        return sympy.Add(
+            *(self.board.plain_tidier(value) * self.named(term) for term, value in values.items())
+        )
+
+    def with_laws(self, expr: Expr) -> Expr:
+        """With the generating functions of the batches written out."""
+        return expr.xreplace({sizes(z): sizes.body for sizes in self.batches.values()})
+
+    def differentiated(self, phase: Phase, order: int, field: Field, used: list[Result]) -> dict[Term, Ratio]:
+        """The net flow's derivative of this order at z = 1, by Leibniz's rule. Batch moments go into `used`."""
+
+        def batch_moment(sizes: Sizes, wanted: int) -> Expr:
+            if wanted == 0:
+                return sympy.S.One
+            if wanted <= order:
+                used.append(sizes.derivative(wanted))
+            return sizes.derivative(wanted).value
+
+        known = {
+            sizes.function: lambda r, sizes=sizes: batch_moment(sizes, r) for sizes in self.batches.values()
+        }
+        row: dict[Term, Ratio] = {}
+        for term, coefficient in self.net[phase].items():
+            slopes = derivatives(coefficient, z, 1, order + 1, field, known)
+            if term.kind != "function":
+                row[term] = slopes[order] + row.get(term, 0)
+                continue
+            for r, slope in enumerate(slopes):
+                moment = Term("moment", term.index + order - r, term.phase)
+                row[moment] = comb(order, r) * slope + row.get(moment, 0)
+        return {term: value for term, value in row.items() if value}

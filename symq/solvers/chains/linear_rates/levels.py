@@ -1,0 +1,291 @@
+"""The level of a chain with linear rates, in the steady state or at a time: exactly where that can be done."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from symq.algebra.field import Field
+from symq.algebra.nodes import Prime, cases
+from symq.algebra.series import derivatives
+from symq.errors import NotDerivable
+from symq.models import Phase
+from symq.solvers.chains.balance import marked, phase_label, state, unnamed
+from symq.solvers.chains.finite.computed import Computed
+from symq.solvers.chains.finite.levels import Levels
+from symq.solvers.chains.finite.steady import Hidden
+from symq.solvers.chains.finite.timed import names_at, variance_of
+from symq.solvers.chains.linear_rates import closed, series
+from symq.solvers.chains.linear_rates.drift import finite_moment
+from symq.solvers.chains.linear_rates.equations import Equations, Term
+from symq.solvers.chains.linear_rates.moments import MomentsInTime, SteadyMoments
+from symq.solvers.chains.linear_rates.truncation import Truncated
+from symq.solvers.once import once
+from symq.solvers.variables.transform import Transform
+from symq.solvers.variables.variable import Count, Names
+from symq.steps import Equation, Kind, Prose, Result, Step, eq, name, step
+from symq.symbols import n, t, z
+
+
+def _unless_too_large(derive: Callable[[], Any]) -> Any:
+    try:
+        return derive()
+    except NotDerivable:
+        return None
+
+
+class _Level(Count):
+    """`uses` are the steps that state the chain. `turning` is as for `Truncated`."""
+
+    def __init__(
+        self, equations: Equations, names: Names, uses: list[Any], turning: tuple[Expr, ...] = ()
+    ) -> None:
+        super().__init__(
+            equations.board, names, self._as_transform, moment=self._any_moment, density=self.density
+        )
+        self.equations, self.uses, self.turning, self.clock = equations, uses, turning, equations.clock
+
+    @property
+    def closed(self) -> closed.Closed | None:
+        raise NotImplementedError
+
+    @property
+    def stated(self) -> Step:
+        """The differential equations."""
+        raise NotImplementedError
+
+    def _any_moment(self, order: int) -> Result:
+        raise NotImplementedError
+
+    def function(self, phase: Phase) -> Expr:
+        return self.equations.named(Term("function", 0, phase))
+
+    def _stating(self, text: Prose | str, *shown: Equation, uses: list[Any]) -> Step:
+        """A step about the generating functions. The recheck can test it only if they have a closed form."""
+        if self.closed is None or not self.closed.elementary:
+            return step(text, *shown, uses=uses, kind=Kind.PRINCIPLE)
+        known = tuple(eq(self.function(phase), value) for phase, value in self.closed.functions.items())
+        self.board.stand_ins.append(Hidden(known))
+        return step(text, *shown, uses=uses)
+
+    @cached_property
+    def numeric(self) -> Levels:
+        if self.equations.unknowns("state"):
+            why = "The probabilities of the lowest levels enter these equations as unknowns, and no exact method here fixes them."
+        else:
+            why = "No exact method here gives this quantity from these equations."
+        law = Truncated(self.board, self.equations.shape.rules, why, [self.stated], self.clock, self.turning)
+        return Levels(law, self.names)
+
+    @cached_property
+    def _solved(self) -> Step:
+        assert self.closed is not None
+        return self.closed.working(self.stated)
+
+    @cached_property
+    def _generating(self) -> Result:
+        if self.closed is None:
+            return self.numeric.transform()
+        label, functions = name(self.names.transform)(z, *self.clock), self.closed.functions
+        written, values = sympy.Add(*map(self.function, functions)), list(functions.values())
+        if written == label:
+            return Result(label, values[0], self._solved, self.board)
+        shared = sympy.Mul(*set.intersection(*(set(sympy.Mul.make_args(value)) for value in values)))
+        value = shared * self.board.tidy(sympy.Add(*(value / shared for value in values)))
+        return self.board.conclude(
+            "Add over the phases.", label, written, value, uses=[self._solved], tidy=False
+        )
+
+    def _as_transform(self) -> Transform:
+        found = self._generating
+        return Transform(self.board, found.name.func, z, found.value, found.step)
+
+    def transform(self, at: Expr | None = None) -> Result:
+        return self.numeric.transform(at) if self.closed is None else self.at(self._generating, z, at)
+
+    @once
+    def density(self, at: Expr | None = None) -> Result:
+        if self.closed is None:
+            return self.numeric.density(at)
+        level = n if at is None else at
+        label = name(self.names.density)(level, *self.clock)
+        return series.probability(self._generating, label, level, list(self.closed.functions.values()))
+
+    def sf(self, at: Expr | None = None) -> Result:
+        return self.numeric.sf(at) if self.closed is None else super().sf(at)
+
+
+class SteadyLevel(_Level):
+    @cached_property
+    def closed(self) -> closed.Closed | None:
+        return _unless_too_large(lambda: closed.steady(self.equations))
+
+    @cached_property
+    def stated(self) -> Step:
+        equations = self.equations
+        series = [
+            eq(self.function(p), sympy.Sum(state(n, p) * z**n, (n, 0, sympy.oo))) for p in equations.phases
+        ]
+        summed = [
+            eq(unnamed(equations.written(out)), equations.written(into))
+            for out, into in equations.sides.values()
+        ]
+        text = Prose("Multiply by $z^n$ and sum over $n$.")
+        if any(term.index for term in equations.unknowns("function")):
+            text += r"A factor $n$ in a rate makes a derivative, since $\sum nP_nz^n = zP'(z)$."
+        if equations.unknowns("moment") and (
+            len(equations.phases) > 1 or any(t.index for t in equations.unknowns("moment"))
+        ):
+            text += "$M_0$ and $M_1$ are a function and its derivative at 1."
+        return self._stating(text, *series, *summed, uses=self.uses)
+
+    @cached_property
+    def moments(self) -> SteadyMoments:
+        return SteadyMoments(self.equations, self.stated)
+
+    @once
+    def _formal(self, order: int) -> Result | None:
+        """The value that the moment has if it is finite."""
+        text = (
+            "The mean is the first factorial moment."
+            if order == 1
+            else "Combine the factorial moments into a power."
+        )
+        weights, label = self.moments.power(order), self.names.moment(order)
+        return _unless_too_large(lambda: self.moments.total(text, label, weights))
+
+    @once
+    def _finite_if(self, order: int) -> Any:
+        minors = finite_moment(self.equations.shape, order)
+        if minors is None:
+            return None
+        return sympy.And(
+            *(self.board.decided(sympy.Gt(self.board.tidy(v), 0, evaluate=False)) for v in minors)
+        )
+
+    def _any_moment(self, order: int) -> Result:
+        condition = self._finite_if(order)
+        found = self._formal(order) if condition not in (None, sympy.false) else None
+        if condition == sympy.false:
+            return self._guarded(self.names.moment(order), sympy.oo, order, self.stated)
+        found = found or self.numeric.moment(order)
+        return (
+            found
+            if condition in (None, sympy.true)
+            else self._guarded(found.name, found.value, order, found.step)
+        )
+
+    def _guarded(self, label: Expr, value: Expr, order: int, grounds: Step) -> Result:
+        condition = self._finite_if(order)
+        text = Prose("Births in proportion to $n$ give the level a long tail.")
+        if condition == sympy.false:
+            text += f"Its power {order} grows faster than the chain's other moves bring it down, so the moment is infinite."
+        else:
+            text += Prose(
+                f"Its power {order} is brought down faster than it grows only if #. Otherwise the moment is infinite.",
+                condition,
+            )
+        return Result(
+            label,
+            cases((value, condition), (sympy.oo, True)),
+            step(text, uses=[grounds], kind=Kind.PRINCIPLE),
+            self.board,
+        )
+
+    @once
+    def var(self) -> Result:
+        label = name(rf"\mathrm{{Var}}[{self.names.letter}]")()
+        if self._finite_if(2) in (None, sympy.true):
+            first, second = self.moment(1), self.moment(2)
+            return variance_of(first, second, label) if second.value.has(Computed) else super().var()
+        if self._finite_if(2) == sympy.false:
+            return self._guarded(label, sympy.oo, 2, self.stated)
+        first, second = (self._formal(order) or self.numeric.moment(order) for order in (1, 2))
+        text = "The variance is the second moment less the square of the mean."
+        sides = label, second.name - first.name**2, second.value - first.value**2
+        computed = second.value.has(Computed)
+        found = (
+            variance_of(first, second, label)
+            if computed
+            else self.board.conclude(text, *sides, uses=[first, second])
+        )
+        return self._guarded(label, found.value, 2, found.step)
+
+    @once
+    def in_phase(self, phase: Phase, at: Expr | None = None) -> Result:
+        level = n if at is None else at
+        if phase not in self.equations.phases:
+            return self._never(state(level, phase))
+        if self.closed is None:
+            return self.numeric.in_phase(phase, at)
+        function = Result(self.function(phase), self.closed.functions[phase], self._solved, self.board)
+        return series.probability(function, state(level, phase), level, [function.value])
+
+    @once
+    def phase(self, phase: Phase) -> Result:
+        label = name(rf"P(\text{{phase }}{phase_label(phase)})")()
+        if phase not in self.equations.phases:
+            return self._never(label)
+        text, weights = "The probability of a phase is its function at 1.", {Term("moment", 0, phase): 1}
+        # Equations of a higher order hold only if their moments are finite.
+        sure = self._finite_if(1) == sympy.true or all(
+            t.index == 0 for row in self.moments.rows(0)[0] for t in row
+        )
+        found = _unless_too_large(lambda: self.moments.total(text, label, weights)) if sure else None
+        return found or self.numeric.phase(phase)
+
+    def _never(self, label: Expr) -> Result:
+        text = "The chain does not keep returning to this phase."
+        return self.board.conclude(text, label, 0, uses=self.uses, kind=Kind.PRINCIPLE)
+
+
+class LevelInTime(_Level):
+    def __init__(self, equations: Equations, uses: list[Any]) -> None:
+        super().__init__(equations, names_at(), uses)
+        self.discrete = equations.shape.rules.discrete
+
+    @cached_property
+    def closed(self) -> closed.Closed | None:
+        return _unless_too_large(lambda: closed.in_time(self.equations, self.discrete))
+
+    @cached_property
+    def stated(self) -> Step:
+        shown, meanings = [], []
+        for phase, row in self.equations.net.items():
+            function, letter = self.function(phase), marked("P", phase)
+            change = name(rf"\partial_t {letter}(#, #)")(z, t)
+            swapped = name(rf"\tilde{{P}}{letter[1:]}(#, #)")(t, z)
+            slope = self.equations.named(Term("function", 1, phase))
+            meanings += [eq(swapped, function), eq(change, Prime(swapped)), eq(slope, Prime(function))]
+            left = function.func(z, t + 1) - function if self.discrete else change
+            shown.append(eq(unnamed(left), self.equations.written(row)))
+        self.board.stand_ins.append(Hidden(tuple(meanings)))
+        text = Prose(
+            "The probability of each state changes by the flow in less the flow out. Multiply by $z^n$ and sum "
+            "over $n$, writing $P(z, t)$ for the generating function at time $t$."
+        )
+        if any(term.index for term in self.equations.unknowns("function")):
+            text += "A factor $n$ in a rate makes a derivative in $z$."
+        return self._stating(text, *shown, uses=self.uses)
+
+    @cached_property
+    def moments(self) -> MomentsInTime:
+        return MomentsInTime(self.equations, self.stated)
+
+    def _any_moment(self, order: int) -> Result:
+        if self.discrete:
+            return self.numeric.moment(order) if self.closed is None else self._from_closed_form(order)
+        found = _unless_too_large(lambda: self.moments.moment(order, self.names.moment(order)))
+        return found or self.numeric.moment(order)
+
+    def _from_closed_form(self, order: int) -> Result:
+        found, weights = self._generating, self.moments.power(order)
+        slopes = derivatives(found.value, z, 1, order + 1, Field())
+        written = sympy.Add(*(w * Prime(found.name.func(1, t), term.index) for term, w in weights.items()))
+        value = sum(w * slopes[term.index] for term, w in weights.items()).expression()
+        text = "The derivatives at $z = 1$ are the factorial moments."
+        return self.board.conclude(text, self.names.moment(order), written, value, uses=[found])

@@ -1,0 +1,101 @@
+"""Chains whose rates are linear in n from some level on, through the differential equation for P(z)."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from sympy import Expr
+
+from symq.algebra.constraints import completed
+from symq.errors import ModelError
+from symq.models import ONLY_PHASE, Phase, Rules
+from symq.solvers.chains.balance import batch_transforms
+from symq.solvers.chains.base import ChainSolution
+from symq.solvers.chains.finite.exploring import explore
+from symq.solvers.chains.finite.levels import Levels
+from symq.solvers.chains.finite.solution import Finite
+from symq.solvers.chains.finite.steady import Steady
+from symq.solvers.chains.finite.timed import AtTime, board_for
+from symq.solvers.chains.finite.transient import distribution_at
+from symq.solvers.chains.linear_rates import drift
+from symq.solvers.chains.linear_rates.equations import Equations
+from symq.solvers.chains.linear_rates.levels import LevelInTime, SteadyLevel
+from symq.solvers.chains.linear_rates.shape import Shape
+from symq.solvers.once import once
+from symq.solvers.solution import Unanswered
+from symq.solvers.variables.variable import Count
+from symq.steps import Board, Result
+from symq.symbols import t
+
+_MOST_STEPS = 12
+
+
+class LinearRates(ChainSolution):
+    method = "ode"
+
+    @classmethod
+    def applies(cls, model: Rules) -> bool:
+        return Shape.of(model) is not None and not Finite.applies(model)
+
+    @cached_property
+    def shape(self) -> Shape:
+        shape = Shape.of(self.rules)
+        if shape is None:
+            raise Unanswered()
+        for phase in shape.high_phases():
+            slopes = [flow.slope for flow in shape.flows if flow.move.source == phase and flow.slope != 0]
+            if slopes and self.rules.discrete:
+                raise ModelError(
+                    "A probability that is linear in n leaves the range from 0 to 1 at high levels. Bound it, as in min(n, c)."
+                )
+        return shape
+
+    def _prepare(self, board: Board) -> Board:
+        board.constraints = completed([*board.constraints, *self.shape.constraints()], ())
+        return board
+
+    @cached_property
+    def drifts(self) -> list[drift.Drift]:
+        return drift.drifts(self.shape)
+
+    @cached_property
+    def stability(self) -> Result:
+        return drift.stability(self._prepare(self.board), self.shape, self.drifts, self.origin)
+
+    @cached_property
+    def level(self) -> SteadyLevel | Levels:
+        shape, uses = self.shape, [self.stability, self.balance_equations]
+        phases = [phase for phase in self.rules.phases if any(phase == state[1] for state in shape.recurrent)]
+        if shape.graph.is_closed(shape.recurrent):  # the chain dies out, and ends among a few low states
+            return Levels(Steady(self.board, shape.graph, shape.recurrent, "P", uses), self.names, phases)
+        equations = Equations(self.board, shape, self.batches, phases, shape.possible(shape.recurrent))
+        turning = tuple((found.up - found.down).expression() for found in self.drifts)
+        return SteadyLevel(equations, self.names, uses, turning)
+
+    def probability(self, level: Expr | None, phase: Phase) -> Result:
+        return self.level.density(level) if phase == ONLY_PHASE else self.level.in_phase(phase, level)
+
+    def phase_probability(self, phase: Phase) -> Result:
+        return super().phase_probability(phase) if phase == ONLY_PHASE else self.level.phase(phase)
+
+    @once
+    def at(self, time: Expr) -> Count:
+        board = self._prepare(board_for(self.rules.constraints, time, self.rules.discrete))
+        if (stepped := self._step_by_step(board, time)) is not None:
+            return stepped
+        shape, batches = self.shape, batch_transforms(board, self.rules)
+        phases = [
+            phase for phase in self.rules.phases if any(phase == state[1] for state in shape.graph.rates)
+        ]
+        equations = Equations(board, shape, batches, phases, shape.possible(), (t,))
+        level = LevelInTime(equations, [*self.origin, *(sizes.step for sizes in batches.values())])
+        return AtTime(level, time)
+
+    def _step_by_step(self, board: Board, time: Expr) -> Count | None:
+        """In a given number of bounded steps the chain reaches only finitely many states."""
+        jumps = [f.move.amount + (f.move.batch.largest if f.move.batch else 0) for f in self.shape.flows]
+        if not (self.rules.discrete and all(v.is_Integer for v in (time, *jumps)) and time <= _MOST_STEPS):
+            return None
+        graph = explore(self.rules, int(time * max(0, *jumps)))
+        law = distribution_at(board, graph, {(0, self.rules.phases[0]): sympy.S.One}, time, self.origin)
+        return AtTime(Levels(law, names_at(*law.clock)), time)
