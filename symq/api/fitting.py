@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from symq.errors import DataError
 from symq.fitting.loading import grouped, listed, load
 from symq.fitting.reading.options import Options
-from symq.fitting.results import Fit
+
+if TYPE_CHECKING:
+    from symq.fitting.results import Fit
 
 
 def fit(
@@ -30,6 +32,8 @@ def fit(
     `counts` names a column. `unit` is that of the results, and of numbers that name none. `decimal`
     ("comma" or "point"), `dayfirst` and `sheet` settle what a file leaves open.
     """
+    from symq.fitting.results import Fit  # SciPy takes a second to import
+
     options = Options(decimal, dayfirst, sheet, unit)
     if (values is None) == (edges is None) or (edges is not None and counts is None):
         raise DataError("Give fit a list of times, or a file, or both edges= and counts=.")

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import stats
 
 if TYPE_CHECKING:
     from symq.fitting.families import Curve
@@ -43,6 +42,8 @@ class KolmogorovSmirnov:
 
 def pearson(observed: np.ndarray, expected: np.ndarray, fitted: int = 0) -> ChiSquare:
     """Merge neighbouring bins until each expects at least five, and compare."""
+    from scipy import stats
+
     starts, total = [0], 0.0
     for index, count in enumerate(expected.tolist()):
         total += count
@@ -84,6 +85,8 @@ def kolmogorov_smirnov(sample: Sample, curve: Curve) -> KolmogorovSmirnov:
         below = curve("cdf", sample.sorted) - np.arange(size) / size
         distance = float(max(below.max(), 1 / size - below.min()))
         if not curve.theta.size:
+            from scipy import stats
+
             return KolmogorovSmirnov(distance, float(stats.kstwo.sf(distance, size)))
     errors = np.random.default_rng(0).multinomial(size, shares / shares.sum(), _RESAMPLES) / size - shares
     if curve.theta.size:

@@ -13,14 +13,15 @@ from sympy import Expr
 
 from symq.algebra.constraints import Constraint, Domain
 from symq.algebra.exact import as_list, exact
-from symq.errors import ModelError
+from symq.errors import ModelError, NotDerivable
 from symq.laws.base import Phases, Piece, TimeLaw, floats
 from symq.symbols import x
 
 if TYPE_CHECKING:
     import numpy as np
 
-#: Above this many distinct values, the moments of an Empirical law are rounded to 15 digits.
+#: Above this many distinct values, the moments of an Empirical law are rounded to 15 digits,
+#: and it has no transform: a formula with a term for each value would take minutes to evaluate.
 _MOST_EXACT = 2000
 
 
@@ -138,6 +139,14 @@ class Empirical(TimeLaw):
         import numpy as np
 
         return np.unique(self.values).size > _MOST_EXACT
+
+    def expect(self, function: Expr) -> Expr:
+        if self._is_long:
+            raise NotDerivable(
+                f"This needs a formula with a term for each value of {self}, and the limit is {_MOST_EXACT} "
+                "distinct values. Round them, or give a fitted law, or use simulate."
+            )
+        return super().expect(function)
 
     def moment(self, order: int) -> Expr:
         if self._is_long:

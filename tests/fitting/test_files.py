@@ -33,6 +33,7 @@ def values(result):
         "12.5\n8.25\n30\n4.75",
         "12,5\n8,25\n30\n4,75",
         "12.5,8.25,30,4.75\n",
+        "2024-03-01\nservice\n12.5\n8.25\n30\n4.75\n",
         "Ann,12.5\nMax,8.25\nBo,30\nMin,4.75\nSum,55.5\n",
         "service\r12,5\r8,25\r30,0\r4,75\r",
         "Zeit, min\n12,5\n8,25\n30,0\n4,75\n",
@@ -143,6 +144,10 @@ def test_numbers_and_options(read, text, options, expected):
         ("wait,service\n1,2\n3,5\n", "'wait', 'service'"),
         ("id wait service\n1 2 3\n2 4\n3 1 1\n", "'wait', 'service'"),
         ("id service\n1 2\n2\n3 1\n4 5\n", "row 3.*missing"),
+        ("t\n1.5\n2.5\n1,234\n", "row 4.*ambiguous"),
+        ("t\nn/a\nabc\n2\n3\n", "row 3.*not a number"),
+        ("a;t\nx;1\ny,2\nz;3\nw;4\n", "row 3.*separator"),
+        ("t\n50%\n20%\n", "Row 2 is '50%'"),
         ("190 311\n477 650\n", "1, 2"),
         ("desk,service\n3,\n1,\n2,\n", "'desk', 'service'"),
         ("id,service\n1,slow\n2,fast\n3,slow\n", "which column"),
@@ -222,6 +227,9 @@ def test_a_date_and_a_time_in_two_columns(read):
         ("11:00\n12:00\n12:50\n1:10\n2:00\n3:00", "row 5.*12-hour"),
         ("9:00\n12:00\n17:00\n9:10\n13:00\n16:00", "row 5.*another day"),
         ("45363.981053\n45363.981953\n45363.991053", "spreadsheet"),
+        ("0930\n0955\n1005", "colons"),
+        ("20240101093000\n20240101093059\n20240101093100", "colons"),
+        ("\n".join(f"{9 + m // 60}.{m % 60:02}" for m in range(0, 200, 7)), "colons"),
     ],
 )
 def test_doubtful_instants(read, text, message):

@@ -167,6 +167,11 @@ def test_a_long_empirical_law_gives_the_wait():
     assert float(wait) == pytest.approx(0.1 * np.mean(values**2) / (1 - 0.2 * values.mean()), rel=1e-12)
 
 
+def test_a_long_empirical_law_refuses_its_transform():
+    with pytest.raises(symq.NotDerivable, match="distinct values"):
+        float(symq.queue("G/M/1", mu=1, arrival=symq.Empirical(rng().gamma(2, 1, 5000))).Wq)
+
+
 def test_the_plot_shows_the_sample(tmp_path):
     values = rng().uniform(1, 3, 80)
     histogram, quantiles = symq.fit(values).plot(tmp_path / "fit.png")

@@ -74,10 +74,28 @@ def _numbered(column: Column, options: Options) -> Times:
             "looks like a spreadsheet's date, counted in days. Format the column as dates, "
             "or put its unit in its name, as in 'arrival (days)' or 'arrival (s)'.",
         )
+    if _packed_clock(column, times.values):
+        raise column.fault(
+            0,
+            "looks like a clock reading without its colons, whose differences would be wrong. "
+            "Write times as 09:30:00; or, if these are plain numbers, give their unit with unit= (--unit).",
+        )
     for unit, scale in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
         if 1e9 < low / scale <= high / scale < 3e9:
             return Times(times.values, unit, [*times.notes, f"The instants are read as Unix time in {unit}."])
     return times
+
+
+def _packed_clock(column: Column, values: np.ndarray) -> bool:
+    """Whether the numbers are such as 0930, 9.30 or 20240131093000: their last two digits stay below 60."""
+    packed = np.round(values * 100, 6) if values.max() < 24 else values
+    ends = packed % 100
+    if (ends >= 60).any() or (ends != np.rint(ends)).any():
+        return False
+    plain = re.fullmatch(r"0\d{3}(\d\d)?|20\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d([0-5]\d)?", column.cells[0])
+    return bool(plain) or (
+        np.unique(packed).size >= 20 and np.unique(ends).size >= 8 and np.ptp(packed) > 200
+    )
 
 
 def _of_the_day(column: Column) -> Times:

@@ -53,39 +53,40 @@ class Layout:
     notes: list[str] = field(default_factory=list)
 
 
-def find_layout(head: list[Row], label: str) -> Layout | None:
+def find_layout(head: list[Row], label: str, asked: list[str]) -> Layout | None:
     """The layout of a table that starts with these rows, or None if they hold no values."""
     width = max((len(row) for _, row in head), default=0)
-    rows = [row + [""] * (width - len(row)) for _, row in head]
+    numbers, rows = [number for number, _ in head], [row + [""] * (width - len(row)) for _, row in head]
     kinds = [[kind_of(cell) for cell in row] for row in rows]
     valued = [i for i, row in enumerate(rows) if any(k.is_value for k in kinds[i]) and row[0][:2] != "# "]
     if not valued:
         return None
-    later = valued[len(valued) // 2 :]
-    columns = [c for c in range(width) if _main_kind([kinds[i][c] for i in later]).is_value]
+    usual = [_main_kind([kinds[i][c] for i in valued[len(valued) // 2 :]]) for c in range(width)]
+    columns = [c for c in range(width) if usual[c].is_value]
     columns = columns or [c for c in range(width) if kinds[valued[0]][c].is_value]
+    if valued[0] == 0 and len(valued) > 1 and kinds[0][0] is Kind.DATE is not usual[0] and valued[1] > 1:
+        kinds[0][0], valued = Kind.TEXT, valued[1:]  # a date as the title
+
     start, notes = _first_data(head, rows, kinds, valued, columns), []
     texts = [i for i in range(start) if any(kinds[i][c] is Kind.TEXT for c in columns)]
     if not texts and start < valued[-1] and _names_among_numbers(rows[start], kinds[start], columns):
         texts = [start]
-        notes.append(f"Row {head[start][0]} is taken as the names of the columns.")
-    above = head[texts[-1]][0] if texts else 0
-    body = range(texts[-1] + 1 if texts else start, len(rows))
-    if not texts and start:
-        above = max((head[i][0] for i in range(start) if Kind.TEXT in kinds[i]), default=0)
+        notes.append(f"Row {numbers[start]} is taken as the names of the columns.")
+    last = texts[-1] if texts else max((i for i in range(start) if Kind.TEXT in kinds[i]), default=-1)
     header, units = _header_and_units([rows[i] for i in texts], columns)
-    if len(texts) > 0 and not units and texts[-1] != start:
-        previous = rows[texts[-2]] if len(texts) > 1 and head[texts[-2]][0] == above - 1 else None
-        notes += _doubts(header, previous, columns, f"{label}, row {above}")
-    if header and not all(header[c] or c == columns[0] for c in columns) and sum(map(bool, header)) == 1:
-        header = header if len(columns) == 1 or header[columns[0]] == "" else []  # only a title
+    if texts and not (units or notes) and not {*map(words, asked)} & {*map(words, header)}:
+        joined = [rows[i] for i in texts[:-1] if numbers[last] - numbers[i] == last - i]
+        notes += _doubts(header, joined, columns, f"{label}, row {numbers[last]}")
+    if len(columns) > 1 and sum(map(bool, header)) == 1 and header[columns[0]]:
+        header = []  # only a title
+
     headings = []
     for c in range(width):
         names = [row[c] for row in (header, units) if row and row[c]]
-        cells = [rows[i][c] for i in body]
         unit = next(filter(None, map(unit_in, reversed(names))), None)
-        headings.append(Heading(c, names, unit, cells, _main_kind([kinds[i][c] for i in body])))
-    return Layout(headings, above, bool(header), notes)
+        kind = _main_kind([row[c] for row in kinds[last + 1 :]])
+        headings.append(Heading(c, names, unit, [row[c] for row in rows[last + 1 :]], kind))
+    return Layout(headings, numbers[last] if last >= 0 else 0, bool(header), notes)
 
 
 def _main_kind(kinds: list[Kind]) -> Kind:
@@ -139,20 +140,22 @@ def _header_and_units(texts: list[list[str]], columns: list[int]) -> tuple[list[
     return (texts[-1] if texts else []), []
 
 
-def _doubts(header: list[str], previous: list[str] | None, columns: list[int], place: str) -> list[str]:
+def _doubts(header: list[str], just_above: list[list[str]], columns: list[int], place: str) -> list[str]:
     """A first value with a slip in it looks like a name, and would vanish without a word."""
     if any(names_a_time(header[c]) and not _SPOILT_NUMBER.match(header[c]) for c in columns):
         return []
     for c in columns:
-        name, before = header[c], previous[c] if previous else ""
-        under_a_name = names_a_time(before) and (" " not in before or unit_in(before))
-        if name.startswith("# "):
+        name, above = header[c], [row[c] for row in just_above if row[c]]
+        if not name or name.startswith("# "):
             continue
-        if under_a_name or (_SPOILT_NUMBER.match(name) and (len(name.split()) < 3 or names_a_time(before))):
+        # A title has capitals or several words. A lone "service" or "x" is already the column's name.
+        named = any(unit_in(a) or (" " not in a and (a.islower() or names_a_time(a))) for a in above)
+        spoilt = _SPOILT_NUMBER.match(name) and (len(name.split()) < 3 or any(map(names_a_time, above)))
+        if named or spoilt:
             raise DataError(
-                f"{place}: {name!r} is not a number. Correct it. (If it is the column's name, "
-                "add the word 'time' to it.)"
+                f"{place}: {name!r} is not a number. Correct it; or, if it is the column's name, "
+                "give it as column= (--column)."
             )
-        if name and (before or re.search(r"\b\d", name)):
+        if above or re.search(r"\b\d", name):
             return [f"{place}: {name!r} is taken as the name of the column, and not as a value."]
     return []

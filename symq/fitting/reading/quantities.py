@@ -14,6 +14,7 @@ from symq.fitting.reading.table import Column
 
 _MARKS = {".": "point", ",": "comma"}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_LARGE = re.compile(r"(\d+[.,])?\d{3}[.,]|\d{3}$")
 _NOT_A_NUMBER = "is not a number. Correct it, or empty the cell to have it skipped."
 
 
@@ -41,7 +42,7 @@ def durations(column: Column, options: Options) -> Times:
     times = _clock_durations(column, options) if kind is Kind.CLOCK else numbers(column, options)
     if (times.values < 0).any():
         raise column.fault(int(np.argmax(times.values < 0)), "is negative, and a time cannot be. Correct it.")
-    return times
+    return replace(times, values=times.values + 0.0)  # without the sign of a zero
 
 
 def numbers(column: Column, options: Options) -> Times:
@@ -108,17 +109,19 @@ def _shown_mark(cells: list[str]) -> str | None:
 
 
 def _decimal_mark(column: Column, options: Options) -> tuple[str, list[str]]:
-    if mark := options.decimal or _shown_mark(column.cells):
-        return mark, []
-    cells = column.cells
-    doubtful = [i for i, cell in enumerate(cells) if _EITHER.fullmatch(cell) and not isinstance(cell, Typed)]
-    if not doubtful:
-        return ".", []
+    if options.decimal:
+        return options.decimal, []
+    cells, shown = column.cells, _shown_mark(column.cells)
+    doubtful = [i for i, cell in enumerate(cells) if cell[-4:-3] != shown and _EITHER.fullmatch(cell)]
+    doubtful = [i for i in doubtful if not isinstance(cells[i], Typed)]
+    # Among 1.5 and 2.5, 1,250 is more likely a slip than a thousand. Among 987.5 it is not.
+    if not doubtful or (shown and any(map(_LARGE.match, cells))):
+        return shown or ".", []
     # Every mark has three digits after it, as in 1,250: a decimal mark, or one between thousands?
     cell = cells[doubtful[0]]
     mark, nearby = cell[-4], _shown_mark(column.neighbours)
     hundreds = any(len(other) == 3 and other.isdecimal() for other in cells)
-    if all(cells[i][-4] == mark for i in doubtful):
+    if not shown and all(cells[i][-4] == mark for i in doubtful):
         if nearby == mark or (mark == "." and column.separator == "," and nearby is None):
             return mark, []
         if nearby and hundreds:

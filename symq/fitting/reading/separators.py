@@ -55,7 +55,9 @@ def find_separator(text: str, label: str, options: Options, several: bool) -> tu
         return _spaces_or_none(lines, body), []
     if best != "," or several or sum(map(_is_one_value, parted[","])) < 0.9 * len(parted[","]):
         return best, []
-    return _comma_or_none(lines, label, options)
+    # With a decimal comma declared, a title that holds a comma does not make two columns.
+    ignored = [title for title in titles if options.decimal == "," and not _is_one_value(title)]
+    return _comma_or_none([line for line in lines if line not in ignored], label, options)
 
 
 def _has_comma_header(lines: list[str], row: str, rival: str) -> bool:

@@ -152,6 +152,11 @@ class Table:
                 f"{self.label}, row {number}: a cell is missing, and spaces do not show which. Write n/a in "
                 "its place, or use commas between the columns."
             )
+        if len(row) == 1 < self._width and re.search(r"[,;\t]\s*\d", row[0]):
+            raise DataError(
+                f"{self.label}, row {number}: its separator is not the {self.source.separator!r} of the "
+                "other rows. Use one separator throughout."
+            )
         for heading in self._label_columns:
             label = row[heading.index].strip(" :").lower() if heading.index < len(row) else ""
             if label[:1].isalpha() and (_TOTAL.fullmatch(label) or _is_summary(label, heading)):
@@ -204,9 +209,14 @@ def _chosen(found: list[Source], options: Options, names: list[str], label: str)
         found = by_name or [source for place, source in enumerate(found, 1) if str(place) == wanted]
         if not found:
             raise DataError(f"{label} has no sheet {options.sheet!r}. Its sheets are {titles}.")
-    tables = [(source, layout) for source in found if (layout := find_layout(source.head(), label))]
+    tables = [(source, layout) for source in found if (layout := find_layout(source.head(), label, names))]
     if not tables:
-        raise DataError(f"{label} holds no numbers or times. Give a table with one measurement to a row.")
+        seen = [
+            f" Row {n} is {' '.join(row)[:40]!r}." for source in found[:1] for n, row in source.head()[1:2]
+        ]
+        raise DataError(
+            f"{label} holds no numbers or times.{''.join(seen)} Give one to a row, such as 12.5 or 0:01:30."
+        )
     tables = [t for t in tables if all(_matching(t[1].headings, name) for name in names)] or tables
     tables = [t for t in tables if any(map(_holds_data, t[1].headings))] or tables
     if len(tables) > 1:
