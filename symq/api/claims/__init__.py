@@ -1,0 +1,1 @@
+"""The parts of `check`: the usual names, points to try a claim at, the comparison, and hints."""
