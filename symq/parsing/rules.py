@@ -14,7 +14,7 @@ from sympy import Expr, Symbol
 from symq import laws
 from symq.algebra.exact import exact
 from symq.algebra.reading import Builder, read
-from symq.errors import ModelError, ParseError
+from symq.errors import ModelError, NotDerivable, ParseError
 from symq.models import ONLY_PHASE, Phase, Rule, Rules
 from symq.parsing.values import assignments, match, read_value
 from symq.symbols import n
@@ -22,12 +22,16 @@ from symq.symbols import n
 MAX_RULES = 20_000
 
 _GRAMMAR = r"""
-rule: state ARROW state ":" sum ("if" condition)?
+rule: state ARROW state COLON sum ("if" condition)?
 state: sum | "(" sum "," PHASE ")"
+COLON: ":"
 ARROW: "->" | "→" | "-->"
 PHASE: /\*|"[^"]+"|'[^']+'|[^\s(),"']+/
 """
 _COMMENT = re.compile(r"""((?:[^#"']|"[^"]*"|'[^']*'|["'])*)#.*""")
+_QUOTED = re.compile(r""""[^"]*"|'[^']*'""")
+#: A name after a comma, with a number or a spaced term added to it: the m + 1 of (n, m + 1).
+_SHIFTED = re.compile(r",\s*(?:m(?:ax|in)\(\s*)?([^\W\d]\w*)(?:\s*[-+−]\s*\d+\s*[,)]|\s+[-+−]\s|\s*\+\s*\w)")
 _EVERY = "*"
 #: A batch in a rule that is given no law is left general, as in M^X/M/1.
 _GENERAL_BATCH = "X"
@@ -38,9 +42,12 @@ class _RuleBuilder(Builder):
     def state(self, level: Expr, phase: Token | None = None) -> tuple[Expr, Phase]:
         if phase is None:
             return level, ONLY_PHASE
-        return level, int(phase) if re.fullmatch(r"-?[0-9]{1,9}", phase) else str(phase).strip("\"'")
+        word = str(phase).strip("\"'")
+        return level, int(word) if re.fullmatch(r"-?[0-9]{1,9}", word) else word
 
-    def rule(self, source: Any, arrow: Token, target: Any, rate: Expr, condition: Any = sympy.true) -> Rule:
+    def rule(
+        self, source: Any, arrow: Token, target: Any, colon: Token, rate: Expr, condition: Any = sympy.true
+    ) -> Rule:
         (level, source_phase), (goal, target_phase) = source, target
         after = (arrow.end_column or 1) + 1
         if not all(isinstance(part, Expr) for part in (level, goal, rate)):
@@ -56,6 +63,8 @@ class _RuleBuilder(Builder):
             raise ParseError("expected a phase on both sides of the arrow, or on neither", 1, after)
         if target_phase == _EVERY != source_phase:
             raise ParseError("* keeps the phase, so it needs * as the source phase too", 1, after)
+        if rate.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan, sympy.I):
+            raise ParseError("expected a finite rate that is a real number", 1, (colon.end_column or 1) + 1)
         return Rule(goal, rate, condition, None, source_phase, target_phase)
 
 
@@ -76,10 +85,13 @@ def read_rules(text: str, given: Mapping[str, object], time: str = "continuous")
         raise ModelError(f"time must be 'continuous' or 'discrete', not {time!r}.")
     written = _written_rules(text)
     named = [phase for rule in written for phase in (rule.source_phase, rule.target_phase) if phase != _EVERY]
-    phases = tuple(dict.fromkeys(named)) or (ONLY_PHASE,)
+    phases = tuple(dict.fromkeys(named))
+    if not named:
+        raise ParseError("* stands for each phase, but no rule names one, as (n, on) does", written[0].line)
     if ONLY_PHASE in phases and any(rule.source_phase != ONLY_PHASE for rule in written):
         plain = next(rule for rule in written if rule.source_phase == ONLY_PHASE)
         raise ParseError("other rules have phases, so this one needs them too, as in (n, *)", plain.line)
+    _check_level_is_n(written)
     rules = [each for rule in written for each in _for_each_phase(rule, phases)]
     return with_values(rules, phases, time == "discrete", given)
 
@@ -95,6 +107,7 @@ def _written_rules(text: str) -> list[Rule]:
         )
         code = commented[1] if commented else line.partition("#")[0]
         if code.strip():
+            _refuse_second_level(code, number)
             try:
                 rules.append(replace(read(code, builder, "rule", _GRAMMAR), line=number))
             except ParseError as error:
@@ -102,6 +115,32 @@ def _written_rules(text: str) -> list[Rule]:
     if not rules:
         raise ParseError("expected at least one rule, such as 'n -> n + 1 : lam'")
     return rules
+
+
+def _refuse_second_level(code: str, line: int) -> None:
+    """(n, m) -> (n, m+1) would otherwise be read as a move between two phases that are named m and m+1."""
+    states = _QUOTED.sub("", code).partition(":")[0]
+    for found in _SHIFTED.finditer(states):
+        if re.search(rf",\s*{found[1]}\s*[,)]", states):
+            raise NotDerivable(
+                f"The rule on line {line} counts {found[1]} up or down, which makes it a second level. Two "
+                "unbounded levels need a generating function in two variables, and no exact method here solves "
+                f"for one. Cap {found[1]} and write a rule for each of its values, as in (n, 0) -> (n, 1). "
+                "The chain can then be derived, or run with simulate()."
+            )
+
+
+def _check_level_is_n(rules: list[Rule]) -> None:
+    """k -> k + 1 is a rule for the one level k. With no rule for n, it was surely meant for every level."""
+    sources = [
+        next((c.rhs for c in sympy.And.make_args(rule.condition) if c.func is sympy.Eq and c.lhs == n), n)
+        for rule in rules
+    ]
+    for rule, source in zip(rules, sources, strict=True):
+        if n not in sources and source.is_Symbol and rule.target.has(source):
+            raise ParseError(
+                f"expected n as the level, found {source}. Any other name is a parameter", rule.line
+            )
 
 
 def _for_each_phase(rule: Rule, phases: tuple[Phase, ...]) -> list[Rule]:
@@ -135,7 +174,7 @@ def _with_batch(rule: Rule, values: dict[str, Any], used: set[str]) -> Rule:
         if name is None and symbol.name == _GENERAL_BATCH:
             law: laws.BatchLaw = laws.GeneralBatch.named(symbol.name)
         elif name is not None and (
-            isinstance(values[name], laws.Law | dict) or hasattr(values[name], "dist")
+            isinstance(values[name], laws.Law | dict) or hasattr(values[name], "support")
         ):
             law = laws.batch_law(values[name], name)
             used.add(name)

@@ -8,7 +8,8 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
+from operator import or_
 from typing import Any
 
 import sympy
@@ -107,6 +108,7 @@ class Reach:
         for track in tracks:
             self.leaving[track.move.source].append(track)
             self.entering[track.move.goal].append(track)
+        self._own = {phase: [t for t in self.leaving[phase] if t.move.goal == phase] for phase in phases}
         longest = max((abs(t.amount) + _least(t) for t in tracks), default=0)
         settled = max((len(t.rates) for t in tracks), default=0) + longest
         room = 2 * (len(phases) + 1) * (min(longest, _LONGEST_DETOUR) + 1) + 2 * longest
@@ -119,13 +121,23 @@ class Reach:
         """The states that `start` leads to, or with `backward` those that lead to it."""
         found = dict.fromkeys(self.phases, 0) | {start[1]: 1 << start[0]}
         fresh, waiting, within = dict(found), deque([start[1]]), (1 << self.top) - 1
+        follow = _before if backward else _after
         while waiting:
             phase = waiting.popleft()
             bits, fresh[phase] = fresh[phase], 0
+            # Going as far as the phase's own moves allow saves a round of all the phases for each level.
+            new = bits
+            while new:
+                new = (
+                    reduce(or_, (follow(track, new) for track in self._own[phase]), 0)
+                    & within
+                    & ~found[phase]
+                )
+                found[phase] |= new
+                bits |= new
             for track in (self.entering if backward else self.leaving)[phase]:
                 other = track.move.source if backward else track.move.goal
-                new = (_before if backward else _after)(track, bits) & within & ~found[other]
-                if new:
+                if new := follow(track, bits) & within & ~found[other]:
                     waiting += [] if fresh[other] else [other]
                     found[other] |= new
                     fresh[other] |= new

@@ -34,7 +34,7 @@ class InNumbers(Working):
     @cached_property
     def solved(self) -> Step:
         numbers, notation = self.numbers, self.notation
-        inside = sum(exponent * count for _, exponent, count in numbers.factors)
+        inside = sum(exponent * roots.count for roots, exponent in numbers.factors)
         text = Prose(
             "These equations are linear in the generating functions. By Cramer's rule each is a numerator $N$, "
             f"which is linear in the {len(self.layout.unknowns)} unknown probabilities at the boundary, over "

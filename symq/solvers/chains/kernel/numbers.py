@@ -16,15 +16,15 @@ from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpq_mat, fmpq_poly, f
 from sympy import Expr
 
 from symq import progress
-from symq.algebra.balls import Imprecise, Scope
+from symq.algebra.balls import Scope, precision
 from symq.algebra.balls.roots import midpoint
 from symq.algebra.balls.scope import Value, ball, blurred, size
 from symq.algebra.field import Field
 from symq.algebra.nodes import Coefficient
-from symq.errors import NotDerivable
+from symq.errors import NotDerivable, PrecisionError
 from symq.laws import BatchLaw
 from symq.models import Phase
-from symq.solvers.chains.kernel.circle import roots_in_disc
+from symq.solvers.chains.kernel.circle import Isolated
 from symq.solvers.chains.kernel.elimination import Elimination, Row, add, combined
 from symq.solvers.chains.kernel.layout import Layout, Part, Total
 from symq.solvers.chains.kernel.polynomials import PolynomialMatrix
@@ -33,6 +33,7 @@ from symq.symbols import z
 
 #: The highest degree of the determinant.
 MAX_DEGREE = 600
+_MOST_LOST = 40_000
 _Z = fmpq_poly([0, 1])
 
 
@@ -58,7 +59,8 @@ class Numbers:
             self.solver.impose(row)
         self.keys = list(self.solver.free)
         self._build()
-        self._roots: dict[int, Any] = {}
+        self._best: tuple[int, Any] = (0, None)
+        self._lost = 32
 
     def _number(self, rate: Expr) -> fmpq:
         if rate.is_Rational:
@@ -150,18 +152,21 @@ class Numbers:
         return [tail + self.bottom * head.get(key, 0) for key, tail in zip(self.keys, tails, strict=True)]
 
     @cached_property
-    def factors(self) -> list[tuple[fmpz_poly, int, int]]:
-        """Each factor of the denominator, its exponent, and how many of its roots are in the closed disc."""
-        return [(f, int(e), len(roots_in_disc(f))) for f, e in self.bottom.numer().factor()[1]]
+    def factors(self) -> list[tuple[Isolated, int]]:
+        """Each factor of the denominator, and its exponent."""
+        return [(Isolated(factor), int(exponent)) for factor, exponent in self.bottom.numer().factor()[1]]
 
     @cached_property
-    def _mixed(self) -> list[tuple[fmpz_poly, int]]:
-        return [(f, e) for f, e, inside in self.factors if 0 < inside < f.degree()]
+    def _mixed(self) -> list[tuple[Isolated, int]]:
+        return [(roots, e) for roots, e in self.factors if 0 < roots.count < roots.factor.degree()]
 
     @cached_property
     def _inner(self) -> list[fmpq_poly]:
-        return [fmpq_poly(f) ** e for f, e, inside in self.factors if inside == f.degree()]
+        return [
+            fmpq_poly(roots.factor) ** e for roots, e in self.factors if roots.count == roots.factor.degree()
+        ]
 
+    @once
     def _mixture(self, seed: int) -> list[fmpq_poly]:
         """A random sum of the runs, which has a pole wherever one of them has."""
         rng = random.Random(seed)
@@ -207,19 +212,38 @@ class Numbers:
         ]
 
     def _solved(self) -> tuple[list[Value], acb_poly]:
+        """`_at_roots`, to the current precision. The best so far is kept, and so is how many bits it cost."""
+        wanted = ctx.prec
+        while self._best[0] < wanted:
+            working = wanted + wanted // 2 + self._lost
+            if self._lost > _MOST_LOST:
+                raise PrecisionError(
+                    "The equations at the roots of the kernel could not be solved accurately."
+                )
+            with precision(working):
+                found = self._at_roots()
+                sharp = min(_accuracy(found[0][1:]), working)
+            self._best = max(self._best, (sharp, found), key=lambda pair: pair[0])
+            self._lost = working - sharp + 32 if sharp > 0 else 2 * working
+        return self._best[1]
+
+    def _at_roots(self) -> tuple[list[Value], acb_poly]:
         """The weights of the basis, and the monic polynomial with the straddling factors' inner roots."""
-        if ctx.prec not in self._roots:
-            rows, roots = [], []
-            for factor, exponent in self._mixed:
-                inner = roots_in_disc(factor)
-                roots += inner * exponent
-                for seed in range(min(exponent, len(self.layout.runs))):
-                    tops = [acb_poly(top) for top in self._in_basis(self._mixture(seed))]
-                    for _ in range(exponent):
-                        rows += [[top(root) for top in tops] for root in inner]
-                        tops = [top.derivative() for top in tops]
-            self._roots[ctx.prec] = _weights(rows, len(self.basis) - 1), acb_poly.from_roots(roots)
-        return self._roots[ctx.prec]
+        rows, roots = [], []
+        for count, (isolated, exponent) in enumerate(self._mixed):
+            progress.report("Solving at the roots", count, len(self._mixed))
+            inner = isolated.inside()
+            roots += inner * exponent
+            for seed in range(min(exponent, len(self.layout.runs))):
+                tops = [acb_poly(top) for top in self._mixture_in_basis(seed)]
+                for _ in range(exponent):
+                    rows += [[top(root) for top in tops] for root in inner]
+                    tops = [top.derivative() for top in tops]
+        return _weights(rows, len(self.basis) - 1), acb_poly.from_roots(roots)
+
+    @once
+    def _mixture_in_basis(self, seed: int) -> list[fmpq_poly]:
+        return self._in_basis(self._mixture(seed))
 
     def _weighted(self, terms: list[Any]) -> Value:
         if not any(terms[1:]):
@@ -238,6 +262,7 @@ class Numbers:
             common = common.gcd(top)
         return [top // common for top in tops], self.bottom // common
 
+    @once
     def term(self, phases: tuple[Phase, ...], point: int, order: int) -> list[fmpq]:
         """A Taylor coefficient at 0 or 1, by basis vector. It is rational if all but the first are 0."""
         tops, bottom = self.function(*phases)
@@ -262,7 +287,7 @@ class Numbers:
         if not any(tops[1:]) and not self.rounded:
             return tops[0].coeffs(), bottom.coeffs()
         weights, inner = self._solved()
-        whole = math.prod((fmpq_poly(f) ** e for f, e in self._mixed), start=fmpq_poly([1]))
+        whole = math.prod((fmpq_poly(roots.factor) ** e for roots, e in self._mixed), start=fmpq_poly([1]))
         missing = whole // whole.gcd(bottom)
         top = sum(acb_poly(top * missing) * ball(w) for top, w in zip(tops, weights, strict=True)) // inner
         return [self._honest(c) for c in top.coeffs()], (acb_poly(bottom * missing) // inner).coeffs()
@@ -279,10 +304,14 @@ def _weights(rows: list[list[acb]], count: int) -> list[Value]:
     if len(rows) > count:
         adjoint = matrix.transpose().conjugate()
         matrix, column = adjoint * matrix, adjoint * column
-    try:
-        return [fmpq(1), *(acb(entry.real) for entry in matrix.solve(column).entries())]
-    except ZeroDivisionError:
-        raise Imprecise() from None
+    return [fmpq(1), *(acb(entry.real) for entry in matrix.solve(column, nonstop=True).entries())]
+
+
+def _accuracy(probabilities: list[acb]) -> int:
+    """How many bits after the point are right in them all."""
+    if not all(value.is_finite() for value in probabilities):
+        return 0
+    return min((arb(1, value.rad()).rel_accuracy_bits() for value in probabilities), default=ctx.prec)
 
 
 def _valuation(poly: Any) -> int:

@@ -21,7 +21,7 @@ from symq.algebra.inversion import divided
 from symq.algebra.nodes import Root
 from symq.algebra.solving import root_in_unit_interval
 from symq.errors import NotDerivable
-from symq.solvers.chains.kernel.circle import roots_in_disc
+from symq.solvers.chains.kernel.circle import Isolated
 from symq.solvers.chains.kernel.local import Local
 from symq.symbols import x, z
 
@@ -98,7 +98,7 @@ class Roots:
     def _count(self, value: Ratio) -> int:
         with precision(200):
             numbers = fmpq_poly([midpoint(self.local.value(term)) for term in value.coefficients(z)])
-        return sum(int(e) * len(roots_in_disc(factor)) for factor, e in numbers.numer().factor()[1])
+        return sum(int(e) * Isolated(factor).count for factor, e in numbers.numer().factor()[1])
 
     def name(self, factor: Factor) -> Named:
         if factor not in self.named:
