@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
-from symq.algebra.constraints import Domain, in_order, parameters_of
+from symq.algebra.constraints import in_order, parameters_of
 from symq.algebra.printing import plain
 from symq.api.problem import Answer
 from symq.errors import ModelError
-from symq.laws import Law
-from symq.numeric.evaluator import Condition, Evaluator
+from symq.laws import Density, Law, Mixture
+from symq.numeric.evaluator import Check, Condition, Evaluator, Point, is_array
 from symq.parsing.values import match, read_value, unknown_parameter
 from symq.render.formulas import condition_equations
 from symq.symbols import keyword
@@ -27,43 +26,39 @@ class Caller:
 
     def __init__(self, answer: Answer) -> None:
         self.answer = answer
-        self._evaluators: dict[tuple[str, ...], Callable[..., Any]] = {}
+        self._evaluators: dict[tuple[str, ...], Evaluator] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Caller, (self.answer,)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        given = (
-            {name: read_value(value, name) for name, value in values.items()} if self._plain(values) else None
-        )
-        if given is not None and not self._changes_the_model(given):
-            return self.function(tuple(given))(*given.values())
-        # A law, a formula or a zero rate changes the model itself, which is then derived afresh.
-        swept = {name: value for name, value in values.items() if _is_array(value)}
-        if len(swept) == len(values):
-            return self.function(tuple(values))(*values.values())
-        narrowed = self.answer.narrowed({name: value for name, value in values.items() if name not in swept})
-        return Caller(narrowed).function(tuple(swept))(*swept.values())
+        if tuple(values) in self._evaluators and all(isinstance(v, int | float) for v in values.values()):
+            return self._evaluators[tuple(values)].carefully(*values.values())
+        caller, numeric = self.specialised(values)
+        return caller.function(tuple(numeric)).carefully(*numeric.values())
 
-    def _plain(self, values: Mapping[str, Any]) -> bool:
-        return all(name == "rho" or match(name, self.answer.parameters) is not None for name in values)
+    def specialised(self, values: Mapping[str, Any]) -> tuple[Caller, dict[str, Any]]:
+        """The caller once laws and formulas among the values are in place, and the values that are left."""
+        given = {name: read_value(v, name) if self._takes(name) else v for name, v in values.items()}
+        numeric = {name: value for name, value in given.items() if _is_numeric(value, self._takes(name))}
+        if len(numeric) == len(given) and all(map(self._takes, given)):
+            return self, numeric
+        # A law or a formula changes the model itself, which is then derived afresh.
+        left = {name: value for name, value in numeric.items() if is_array(value) or _is_zero(value)}
+        if len(left) == len(given):
+            return self, numeric
+        return Caller(self.answer.narrowed({k: v for k, v in values.items() if k not in left})), left
 
-    def _changes_the_model(self, values: Mapping[str, Any]) -> bool:
-        if any(isinstance(v, Law) or (isinstance(v, Expr) and not v.is_number) for v in values.values()):
-            return True
-        scalars = {
-            match(k, self.answer.parameters): v for k, v in values.items() if isinstance(v, numbers.Real)
-        }
-        return any(rate.xreplace(scalars) == 0 for rate in self._removable_rates)
+    def _takes(self, name: str) -> bool:
+        return name == "rho" or match(name, self.answer.parameters) is not None
 
-    @cached_property
-    def _removable_rates(self) -> list[Expr]:
-        return [c.value for c in self.answer.constraints if c.domain is Domain.RATE]
-
-    def function(self, names: tuple[str, ...]) -> Callable[..., Any]:
+    def function(self, names: tuple[str, ...]) -> Evaluator:
         """A function that takes the values of these keywords, in order."""
         if names not in self._evaluators:
             self._evaluators[names] = self._evaluator(names)
         return self._evaluators[names]
 
-    def _evaluator(self, names: Sequence[str]) -> Callable[..., Any]:
+    def _evaluator(self, names: Sequence[str]) -> Evaluator:
         answer = self.answer
         symbols = [match(name, answer.parameters) for name in names]
         if "rho" in names and symbols[names.index("rho")] is None:
@@ -71,6 +66,10 @@ class Caller:
             return Caller(answer.narrowed({keyword(pivot): solved})).function(tuple(names))
         for name, symbol in zip(names, symbols, strict=True):
             if symbol is None:
+                if match(name, [Symbol(old) for old in answer.problem.given]):
+                    raise ModelError(
+                        f"{name} was given when the model was built. Leave it out there to vary it."
+                    )
                 raise unknown_parameter(name, map(keyword, answer.parameters))
             if symbols.count(symbol) > 1:
                 raise ModelError(f"{keyword(symbol)} is given twice, once as {name}. Keep one of them.")
@@ -80,8 +79,9 @@ class Caller:
         expr, board = self.answer.result.expr, self.answer.result.board
         if general := sorted(expr.atoms(AppliedUndef, sympy.Indexed), key=str):
             raise ModelError(
-                f"This formula depends on {plain(general[0])}, which is left general. Give the law or the sequence "
-                "itself, as in service=Erlang(k=2, mean=1), batch=Geometric(mean=3) or lam='1/(n + 1)'."
+                f"This formula depends on {plain(general[0])}, which is left general. Give the law or the "
+                "sequence itself, as in service=Erlang(k=2, mean=1), batch=Geometric(mean=3) or "
+                "lam='1/(n + 1)'."
             )
         if missing := in_order(parameters_of(expr) - set(symbols)):
             names = ", ".join(map(keyword, missing))
@@ -92,8 +92,36 @@ class Caller:
             Condition(board.in_parameters(c), ", ".join(map(str, condition_equations([c], board))))
             for c in self.answer.conditions
         ]
-        return Evaluator(expr, symbols, self.answer.constraints, conditions)
+        densities = _densities(getattr(self.answer.problem.model, "laws", ()))
+        checks = [Check(tuple(law.parameters), law.subs) for law in densities if law.parameters]
+        return Evaluator(expr, symbols, self.answer.constraints, conditions, self._afresh, checks)
+
+    def _afresh(self, values: Point, remaining: Sequence[Symbol]) -> Evaluator:
+        narrowed = self.answer.narrowed({keyword(symbol): value for symbol, value in values.items()})
+        # A parameter that has gone with its transition is still an argument, and is ignored.
+        return Caller(narrowed).evaluator(remaining)
 
 
-def _is_array(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+def _is_numeric(value: Any, known: bool) -> bool:
+    """Whether this is for the evaluator, which also refuses what is neither a number nor anything else."""
+    if isinstance(value, Expr):
+        return bool(value.is_number)
+    if is_array(value):
+        return not isinstance(value, list | tuple) or all(_is_numeric(item, True) for item in value[:1])
+    if isinstance(value, Law | dict) or hasattr(value, "support") or hasattr(value, "service"):
+        return False
+    return known or isinstance(value, numbers.Number)
+
+
+def _is_zero(value: Any) -> bool:
+    """A formula has a value at λ = 0, though no model does."""
+    return isinstance(value, numbers.Real) and value == 0
+
+
+def _densities(laws: Iterable[Any]) -> Iterator[Density]:
+    """Only numbers show whether a formula is a density, so these laws check their own values."""
+    for law in laws:
+        if isinstance(law, Density):
+            yield law
+        elif isinstance(law, Mixture):
+            yield from _densities(law.laws)

@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import Any
 
 import click
-from sympy import Expr
+from sympy import Symbol
 
+from symq.api.formula import Formula
 from symq.cli.common import json_option, quantity, split_arguments
 from symq.cli.console import echo, echo_json
 from symq.cli.values import MOST_POINTS, model_and_rest, sweep
 from symq.errors import ModelError, NotDerivable, UnstableError
 from symq.files import write_whole
+from symq.parsing.values import match
 
 _PICTURES = ("png", "pdf", "svg")
 _MOST_CURVES = 20
@@ -50,24 +52,23 @@ def command(model: str, arguments: tuple[str, ...], picture: str | None, as_csv:
         _check_plot(picture, ranges)
     grid = _grid(ranges)
     results = _evaluated(model, quantities, {k: v for k, v in values.items() if k not in ranges}, grid)
-    inputs = {name: [int(v) if v.is_Integer else float(v) for v in column] for name, column in grid.items()}
     if picture is not None:
-        _draw(picture, model, inputs, results)
+        _draw(picture, model, grid, results)
     if as_json:
-        table = inputs | results
+        table = grid | results
         rows = [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
         echo_json({"model": model, "rows": rows})
     elif as_csv:
-        echo(_csv(inputs | results))
+        echo(_csv(grid | results))
     elif picture is not None:
         echo(f"Wrote {picture}")
-    elif inputs:
-        echo(_table(inputs | results))
+    elif grid:
+        echo(_table(grid | results))
     else:
         echo("\n".join(f"{text} = {_shown(column[0])}" for text, column in results.items()))
 
 
-def _grid(ranges: Mapping[str, list[Expr]]) -> Columns:
+def _grid(ranges: Mapping[str, list[float]]) -> Columns:
     if (size := math.prod(map(len, ranges.values()))) > MOST_POINTS:
         raise ModelError(f"These ranges make {size} points, and the limit is {MOST_POINTS}. Use fewer.")
     columns = zip(*itertools.product(*ranges.values()), strict=True)
@@ -76,21 +77,39 @@ def _grid(ranges: Mapping[str, list[Expr]]) -> Columns:
 
 def _evaluated(text: str, quantities: Sequence[str], values: Mapping[str, Any], grid: Columns) -> Columns:
     model, rest = model_and_rest(text, values)
+    formulas = {wanted: _formula(model, wanted, bool(grid)) for wanted in quantities}
+    variables = {s for f in formulas.values() if f is not None for s in f._answer.question.symbols}
     results = {}
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
-        for wanted in quantities:
-            try:
-                found = quantity(model, wanted)(**rest, **grid)
-                results[wanted] = found.tolist() if grid else [found]
-            except NotDerivable:
-                if not grid:
-                    raise
+        for wanted, formula in formulas.items():
+            if formula is None:
                 results[wanted] = _point_by_point(text, wanted, values, grid)
+            else:
+                results[wanted] = _column(formula, rest, grid, variables)
     # Every quantity has the same unstable points.
     for message in dict.fromkeys(str(warning.message) for warning in raised):
         echo(f"Warning: {message}", err=True)
     return results
+
+
+def _formula(model: Any, wanted: str, swept: bool) -> Formula | None:
+    try:
+        return quantity(model, wanted)
+    except NotDerivable:
+        if swept:
+            return None
+        raise
+
+
+def _column(formula: Formula, values: Mapping[str, Any], grid: Columns, variables: set[Symbol]) -> list[Any]:
+    """`variables` are those of all the quantities, such as t, which this one need not have."""
+    foreign = variables - set(formula._answer.parameters)
+    found = formula(**{name: v for name, v in {**values, **grid}.items() if match(name, foreign) is None})
+    if not hasattr(found, "tolist"):
+        return [found] * len(next(iter(grid.values()), [None]))
+    # The last digits of floating point are noise.
+    return [float(f"{value:.13g}") if isinstance(value, float) else value for value in found.tolist()]
 
 
 def _point_by_point(text: str, wanted: str, values: Mapping[str, Any], grid: Columns) -> list[float]:
@@ -123,14 +142,14 @@ def _csv(columns: Columns) -> str:
     return text.getvalue().rstrip("\n")
 
 
-def _check_plot(picture: str, ranges: Mapping[str, list[Expr]]) -> None:
+def _check_plot(picture: str, ranges: Mapping[str, list[float]]) -> None:
     if Path(picture).suffix[1:].lower() not in _PICTURES:
         raise ModelError(f"The name of the plot must end in .png, .pdf or .svg, unlike {picture!r}.")
     if not ranges:
         raise ModelError("A plot needs a range for its x axis, as in lam=0.1:0.9:50.")
     if (curves := math.prod(len(found) for found in list(ranges.values())[1:])) > _MOST_CURVES:
         raise ModelError(
-            f"The first range is the x axis, and the others make {curves} curves. The limit is {_MOST_CURVES}."
+            f"The first range is the x axis. The others make {curves} curves; the limit is {_MOST_CURVES}."
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 from sympy import Expr
@@ -24,16 +25,20 @@ def number(value: Any, name: str) -> Expr | None:
         found = read_value(value, name)
     except ParseError:
         return None  # the model will say what is wrong with it
-    return found if isinstance(found, Expr) and found.is_number and found.is_finite else None
+    return (
+        found
+        if isinstance(found, Expr) and found.is_number and found.is_real and abs(found) < 1e300
+        else None
+    )
 
 
-def sweep(value: Any, name: str) -> list[Expr] | None:
+def sweep(value: Any, name: str) -> list[float] | None:
     """The numbers in start:stop:count or in a,b,c; None if the value is neither."""
     if not isinstance(value, str) or name in _SETTINGS or "{" in value:
         return None
     if ":" not in value:
         listed = [number(part, name) for part in value.split(",")]
-        return listed if len(listed) > 1 and None not in listed else None
+        return [_plain(found) for found in listed] if len(listed) > 1 and None not in listed else None
     parts = [number(part, name) for part in value.split(":")]
     if len(parts) != 3 or None in parts:
         raise ModelError(f"A range is start:stop:count, as in {name}=0.1:0.9:5, not {value!r}.")
@@ -43,8 +48,16 @@ def sweep(value: Any, name: str) -> list[Expr] | None:
             f"The last part of {name}={value} is the number of points, not the step. "
             f"It must be a whole number from 2 to {MOST_POINTS}."
         )
-    step = (stop - start) / (count - 1)
-    return [start + step * place for place in range(count)]
+    # In fractions, so that 0:1:11 holds the 0.3 that would be typed.
+    first, last = (
+        Fraction(end.p, end.q) if end.is_Rational else Fraction(float(end)) for end in (start, stop)
+    )
+    step = (last - first) / (int(count) - 1)
+    return [_plain(first + step * place) for place in range(count)]
+
+
+def _plain(value: Any) -> float:
+    return int(value) if value == int(value) else float(value)
 
 
 def model_and_rest(text: str, values: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:

@@ -4,22 +4,26 @@ A ball is a midpoint with a radius that bounds its error, so cancellation is see
 The precision rises until the ball is small enough.
 """
 
-from symq.algebra.balls import calculus, functions, laplace, roots
-from symq.algebra.balls.driver import ApproximationWarning, decide, digits, enclose, to_float
+from symq.algebra.balls import calculus, functions, integrals, laplace, roots, special, sums
+from symq.algebra.balls.driver import ApproximationWarning, Sweep, decide, digits, enclose, to_float
 from symq.algebra.balls.scope import Imprecise, Scope, Undefined, precision
 
 __all__ = [
     "ApproximationWarning",
     "Imprecise",
     "Scope",
+    "Sweep",
     "Undefined",
     "calculus",
     "decide",
     "digits",
     "enclose",
     "functions",
+    "integrals",
     "laplace",
     "precision",
     "roots",
+    "special",
+    "sums",
     "to_float",
 ]

@@ -12,10 +12,12 @@ from typing import Any
 
 from flint import acb, acb_series, arb, ctx, fmpq
 
-from symq.algebra.balls.scope import Imprecise, Value, ball, blurred, size
+from symq.algebra.balls.scope import Imprecise, Value, ball, blurred, check_time, size
 
 #: The most products of series, times their length, in one inversion: a few seconds.
-MAX_WORK = 3_000_000
+MAX_WORK = 2_000_000
+#: At low precision less is allowed: where delays are many, numerical inversion often does as well.
+_WORK_A_BIT = 2000
 
 
 class NotDelays(ArithmeticError):
@@ -24,14 +26,24 @@ class NotDelays(ArithmeticError):
 
 @dataclass
 class Horizon:
-    """The time at which the inverse is wanted, and the work done so far."""
+    """The last time at which the inverse is wanted, and the work done so far."""
 
     time: fmpq
     work: int = 0
+    #: The size of the largest pole met so far. Terms of a series in 1/s may grow by twice this.
+    reach: float = 0.0
 
-    def spend(self, products: int) -> None:
-        self.work += products * ctx.cap
-        if self.work > MAX_WORK:
+    def unseen(self, time: fmpq, terms: int) -> arb:
+        """What the terms beyond the first `terms` may add."""
+        return (
+            (2 * self.reach * arb(time)) ** max(terms, 0) / arb(max(terms, 0) + 1).gamma() * (1 + self.reach)
+        )
+
+    def spend(self, products: int, foreseen: int = 0) -> None:
+        check_time()
+        cost = ctx.cap * (1 + ctx.cap // 128)
+        self.work += products * cost
+        if self.work + foreseen * cost > min(MAX_WORK, _WORK_A_BIT * ctx.prec):
             raise NotDelays()
 
 
@@ -52,24 +64,26 @@ class Delays:
         made.line = constant, slope
         return made
 
-    def _like(self, other: Any) -> Delays:
+    def like(self, other: Any) -> Delays:
         return other if isinstance(other, Delays) else Delays.linear(self.horizon, other, fmpq(0))
 
     def __add__(self, value: Any) -> Delays:
-        other = self._like(value)
+        other = self.like(value)
         if self.line and other.line:
             return Delays.linear(self.horizon, self.line[0] + other.line[0], self.line[1] + other.line[1])
         degree, terms = max(self.degree, other.degree), {}  # type: int, dict[fmpq, acb_series]
         for part in (self, other):
-            shift = acb_series([0] * (degree - part.degree) + [1])
-            for delay, series in part.terms.items():
-                terms[delay] = terms.get(delay, 0) + series * shift
+            shifted = part.terms
+            if part.degree < degree:
+                shift = acb_series([0] * (degree - part.degree) + [1])
+                shifted = {delay: series * shift for delay, series in shifted.items()}
+            terms = terms | shifted | {d: terms[d] + shifted[d] for d in terms.keys() & shifted.keys()}
         return Delays(self.horizon, terms, degree)
 
     def __mul__(self, value: Any) -> Delays:
         if self.line and not isinstance(value, Delays):
             return Delays.linear(self.horizon, self.line[0] * value, self.line[1] * value)
-        other = self._like(value)
+        other = self.like(value)
         self.horizon.spend(len(self.terms) * len(other.terms))
         terms: dict[fmpq, acb_series] = {}
         for first, left in self.terms.items():
@@ -88,7 +102,7 @@ class Delays:
         if not isinstance(exponent, int):
             raise NotDelays()
         if exponent <= 1:
-            return self if exponent else self._like(fmpq(1))
+            return self if exponent else self.like(fmpq(1))
         half = self ** (exponent // 2)
         return half * half * self if exponent % 2 else half * half
 
@@ -109,12 +123,15 @@ class Delays:
             raise NotDelays()
         terms = {d: acb_series(f.coeffs()[zeros:], prec=f.prec - zeros) for d, f in self.terms.items()}
         unit = 1 / terms.pop(fmpq(0))
+        if not size(unit).is_finite():
+            raise Imprecise()
+        self.horizon.reach = max(self.horizon.reach, _growth(unit))
         found: dict[fmpq, acb_series] = {}
         owed, waiting = {fmpq(0): acb_series([1])}, [fmpq(0)]
         while waiting:
             delay = heapq.heappop(waiting)
             found[delay] = owed.pop(delay) * unit
-            self.horizon.spend(len(terms) + 1)
+            self.horizon.spend(len(terms) + 1, len(waiting) * len(terms))
             for step, series in terms.items():
                 if (later := delay + step) <= self.horizon.time:
                     if later not in owed:
@@ -122,11 +139,13 @@ class Delays:
                     owed[later] = owed.get(later, 0) - series * found[delay]
         return Delays(self.horizon, found, zeros - self.degree)
 
-    def at_horizon(self) -> tuple[Value, arb]:
+    def at(self, time: fmpq) -> tuple[Value, arb]:
         """The inverse transform without its impulses, and the size of the last terms that were added."""
         total, last = acb(0), arb(0)
         for delay, series in self.terms.items():
-            elapsed, weight, terms = acb(self.horizon.time - delay), acb(1), []
+            if delay > time:
+                continue
+            elapsed, weight, terms = acb(time - delay), acb(1), []
             padded = [*series.coeffs(), *[acb(0)] * series.prec][: series.prec]
             regular = (
                 padded[self.degree + 1 :] if self.degree >= -1 else [acb(0)] * (-1 - self.degree) + padded
@@ -141,7 +160,22 @@ class Delays:
             last += sum(map(size, terms[-4:]))
         if not total.is_finite():
             raise Imprecise()
-        return blurred(total, last), last
+        # A product of many fractions starts late in its series, so small last terms prove nothing alone.
+        unseen = self.horizon.unseen(
+            time, min((f.prec for f in self.terms.values()), default=ctx.cap) - self.degree - 2
+        )
+        return blurred(total, last + unseen), last + unseen
+
+
+def _growth(series: acb_series) -> float:
+    """How fast the later coefficients grow, a term."""
+    lead, *rest = series.coeffs()
+    roots = (
+        float(size(c / lead).root(power))
+        for power, c in enumerate(rest, 1)
+        if 2 * power > len(rest) and c != 0
+    )
+    return max(roots, default=0.0)
 
 
 def _leading_zeros(series: acb_series) -> int:

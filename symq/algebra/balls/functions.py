@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -25,6 +26,7 @@ from symq.algebra.balls.scope import (
 )
 
 _EXACT_BITS = 20_000
+_LONG_SUM = 16
 
 
 @handles(sympy.Rational, sympy.Float)
@@ -47,9 +49,27 @@ def _held(node: Any, scope: Scope) -> Value:
 
 @handles(sympy.Add)
 def _add(node: Any, scope: Scope) -> Value:
-    terms = [scope(term) for term in node.args]
+    others, exponentials = _exponentials(node) if len(node.args) > _LONG_SUM else (node.args, {})
+    terms = [scope(term) for term in others]
+    for argument, rows in exponentials.items():
+        value = scope(argument)
+        terms += [(ball(value) * rate).exp() * weight for weight, rate in rows]
     infinite = [term for term in terms if isinstance(term, float)]
     return sum(infinite) if infinite else rounded(sum(terms[1:], terms[0]))
+
+
+@lru_cache(maxsize=50)
+def _exponentials(node: Any) -> tuple[list[Any], dict[Any, list[tuple[fmpq, fmpq]]]]:
+    """Pick out the terms weight·exp(rate·argument): a measured law has one for each value."""
+    others, rows = [], {}  # type: list[Any], dict[Any, list[tuple[fmpq, fmpq]]]
+    for term in node.args:
+        weight, rest = term.as_coeff_Mul(rational=True)
+        if isinstance(rest, sympy.exp):
+            rate, argument = rest.args[0].as_content_primitive()
+            rows.setdefault(argument, []).append((fmpq(weight.p, weight.q), fmpq(rate.p, rate.q)))
+        else:
+            others.append(term)
+    return others, rows
 
 
 @handles(sympy.Mul)
@@ -147,18 +167,6 @@ def _floor(value: Value) -> Value:
     return nearest - (sign(value - nearest) < 0)
 
 
-def _upper_gamma(order: Value, value: Value) -> Value:
-    if isinstance(value, acb_series):
-        return acb_series.gamma_upper(ball(order), value)
-    return ball(value).gamma_upper(ball(order))
-
-
-def _expint(order: Value, value: Value) -> Value:
-    if isinstance(value, acb_series):
-        return value ** ball(order - 1) * _upper_gamma(1 - order, value)
-    return ball(value).expint(ball(order))
-
-
 def _extreme(direction: int) -> Callable[..., Value]:
     def pick(best: Value, *others: Value) -> Value:
         for other in others:
@@ -193,9 +201,6 @@ _FUNCTIONS: dict[type, Callable[..., Value]] = {
     sympy.Min: _extreme(-1),
     sympy.Max: _extreme(1),
     sympy.KroneckerDelta: lambda a, b: fmpq(int(compare(a, b) == 0)),
-    sympy.uppergamma: _upper_gamma,
-    sympy.lowergamma: lambda order, v: ball(v).gamma_lower(ball(order)),
-    sympy.expint: _expint,
     sympy.besseli: lambda order, v: ball(v).bessel_i(ball(order)),
     sympy.LambertW: lambda v, branch=0: ball(v).lambertw(int(branch)),
 }
@@ -204,17 +209,6 @@ _FUNCTIONS: dict[type, Callable[..., Value]] = {
 @handles(*_FUNCTIONS)
 def _function(node: Any, scope: Scope) -> Value:
     return _FUNCTIONS[type(node)](*(scope(arg) for arg in node.args))
-
-
-@handles(sympy.hyper)
-def _hypergeometric(node: Any, scope: Scope) -> Value:
-    above, below = ([ball(scope(p)) for p in group] for group in (node.ap, node.bq))
-    value = ball(scope(node.argument))
-    return (
-        type(value).hypgeom(above, below, value)
-        if isinstance(value, acb_series)
-        else value.hypgeom(above, below)
-    )
 
 
 @handles(sympy.Piecewise)

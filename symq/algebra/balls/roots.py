@@ -6,16 +6,19 @@ from collections.abc import Callable
 from typing import Any
 
 import sympy
-from flint import acb, acb_poly, arb, ctx, fmpq, fmpq_poly
+from flint import acb, acb_poly, acb_series, arb, ctx, fmpq, fmpq_poly
 
 from symq.algebra.balls.scope import (
     Imprecise,
     Scope,
     Value,
     ball,
+    blurred,
     handles,
     is_infinite,
+    precision,
     sign,
+    size,
 )
 from symq.algebra.nodes import OverRoots, Quantile, Root, WholeQuantile
 from symq.errors import PrecisionError
@@ -56,7 +59,13 @@ def _root(node: Any, scope: Scope) -> Value:
 
     # The ends may be roots or singular, so they are approached but never touched.
     centre = place(fmpq(1, 2))
-    inner = sign(function(centre))
+    if isinstance(middle := function(centre), acb) and 0 not in middle.imag:
+        return _in_unit_disc(function)
+    if isinstance(middle, acb_series):
+        return _as_series(lambda at: scope.bind(variable, at)(variable - equation))
+    if not isinstance(middle, fmpq | acb):
+        raise TypeError("a root is found for numbers only")
+    inner = sign(middle)
     if inner == 0:
         return centre
     nearest = [centre, centre]
@@ -72,6 +81,34 @@ def _root(node: Any, scope: Scope) -> Value:
                 return _crossing(lambda at, facing=facing: facing * function(at), low, high)  # type: ignore[misc]
             if found == inner:
                 nearest[side] = point
+    raise Imprecise()
+
+
+def _as_series(image: Callable[[Value], Value]) -> acb_series:
+    """The root of x = image(x) as a power series, when each pass fixes one more coefficient."""
+    length, root = ctx.cap, acb_series([0])
+    if 0 not in (image(root + 1) - image(root))[0]:
+        raise TypeError("a root is expanded only where it can be found term by term")
+    for known in range(1, length + 1):
+        with precision(ctx.prec, known):
+            root = image(acb_series(root.coeffs(), prec=known))
+    return root
+
+
+def _in_unit_disc(function: Function) -> acb:
+    """At a complex point of a transform, the root of x − g(x) that continues the one between 0 and 1.
+
+    g maps the disc into itself, so a step to g(x) is safe whenever the secant would leave the disc.
+    """
+    before, old = acb(0), function(acb(0))
+    point = (-old).mid()
+    for _ in range(ctx.prec):
+        value = function(point)
+        step = value * (point - before) / (value - old)
+        if 0 in value or size(value) < arb(2) ** (16 - ctx.prec) * size(point):
+            return blurred(point, 4 * size(step if step.is_finite() else value))
+        before, old = point, value
+        point = (point - (step if size(point - step) < 1 else value)).mid()
     raise Imprecise()
 
 

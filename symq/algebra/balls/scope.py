@@ -8,22 +8,29 @@ from __future__ import annotations
 
 import math
 import threading
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any
 
 import sympy
 from flint import acb, arb, ctx, fmpq
 
+from symq.errors import PrecisionError
+
 Value = Any
 Handler = Callable[[Any, "Scope"], Value]
 
 #: Balls that still overlap at this many bits are taken to be equal.
 TIE_BITS = 1500
+#: The processor time that one value may take.
+MAX_SECONDS = 30
 
 _HANDLERS: dict[type, Handler] = {}
 _LOCK = threading.RLock()
+_deadline: ContextVar[float | None] = ContextVar("deadline", default=None)
 
 
 class Imprecise(ArithmeticError):
@@ -54,6 +61,24 @@ def precision(bits: int, terms: int | None = None) -> Iterator[None]:
             ctx.prec, ctx.cap = before
 
 
+@contextmanager
+def time_limit() -> Iterator[None]:
+    """Inside this block, `check_time` raises once the work has gone on for too long."""
+    token = _deadline.set(_deadline.get() or time.thread_time() + MAX_SECONDS)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check_time() -> None:
+    deadline = _deadline.get()
+    if deadline is not None and time.thread_time() > deadline:
+        raise PrecisionError(
+            f"The value was not pinned down in {MAX_SECONDS} seconds. Try a less extreme point."
+        )
+
+
 @lru_cache(maxsize=20_000)
 def _free(node: sympy.Basic) -> frozenset[sympy.Basic]:
     return frozenset(node.free_symbols)
@@ -78,6 +103,7 @@ class Scope:
 
     def bind(self, variable: sympy.Symbol, value: Value) -> Scope:
         """An inner scope. Whatever does not depend on `variable` is still computed here, and only once."""
+        check_time()  # every loop binds a variable
         inner = Scope({variable: value}, self.resolve)
         inner._parent, inner._bound = self, variable
         return inner

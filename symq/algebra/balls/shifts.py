@@ -1,0 +1,50 @@
+"""Delays that merely shift a function of time, taken out of its transform. They are where it jumps."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import sympy
+from sympy import Expr, Symbol
+
+_ZERO, _ONE = sympy.S.Zero, sympy.S.One
+_MOST_SHIFTS = 20_000
+
+#: weight·exp(−s·delay)·rest, as (weight, delay, rest).
+Shift = tuple[Expr, Expr, Expr]
+
+
+@lru_cache(maxsize=200)
+def shifts(transform: Expr, s: Symbol) -> list[Shift]:
+    """The transform as a sum of shifts. Delays in a denominator or a function stay in the rest."""
+    if s not in transform.free_symbols:
+        return [(transform, _ZERO, _ONE)]
+    found = []
+    if isinstance(transform, sympy.exp) and s not in (slope := transform.args[0].diff(s)).free_symbols:
+        found = [(sympy.exp(transform.args[0].xreplace({s: _ZERO})), -slope, _ONE)]
+    elif transform.is_Add:
+        found = [shift for term in transform.args for shift in shifts(term, s)]
+    elif transform.is_Mul:
+        found = [(_ONE, _ZERO, _ONE)]
+        for factor in transform.args:
+            parts = shifts(factor, s)
+            if len(found) * len(parts) > _MOST_SHIFTS:
+                return [(_ONE, _ZERO, transform)]
+            found = [(w * v, d + e, r * q) for w, d, r in found for v, e, q in parts]
+    return found if any(delay != 0 for _, delay, _ in found) else [(_ONE, _ZERO, transform)]
+
+
+@lru_cache(maxsize=200)
+def on_lattice(transform: Expr, s: Symbol) -> tuple[Expr, Symbol, Expr] | None:
+    """If s occurs only in whole powers of w = exp(−s·d): the transform in w, the symbol w, and d."""
+    delays = {part: -part.args[0].diff(s) for part in transform.atoms(sympy.exp) if s in part.free_symbols}
+    if not delays or any(s in delay.free_symbols for delay in delays.values()):
+        return None
+    first = min(delays.values(), key=sympy.default_sort_key)
+    shares = {part: delay / first for part, delay in delays.items()}
+    if not all(share.is_Rational and share > 0 for share in shares.values()):
+        return None
+    unit, mark = sympy.gcd_list(list(shares.values())), sympy.Dummy()
+    powers = {p: mark ** (share / unit) * p.xreplace({s: _ZERO}) for p, share in shares.items()}
+    series = transform.xreplace(powers)
+    return None if s in series.free_symbols else (series, mark, first * unit)

@@ -1,0 +1,68 @@
+"""symq size"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from symq.api.sizing import search
+from symq.cli.common import json_option, only_values, quantity
+from symq.cli.console import echo, echo_json
+from symq.cli.values import model_and_rest, number, sweep
+from symq.errors import ModelError, NotDerivable
+from symq.parsing.values import match
+
+
+@click.command("size")
+@click.argument("model")
+@click.argument("wanted", metavar="QUANTITY")
+@click.argument("values", nargs=-1)
+@click.option("--for", "name", required=True, metavar="NAME", help="The parameter to find.")
+@click.option("--at-most", metavar="X", help="The most that QUANTITY may be.")
+@click.option("--at-least", metavar="X", help="The least that QUANTITY may be.")
+@json_option
+def command(
+    model: str,
+    wanted: str,
+    values: tuple[str, ...],
+    name: str,
+    at_most: str | None,
+    at_least: str | None,
+    as_json: bool,
+) -> None:
+    """Find the value of one parameter at which QUANTITY just meets a target.
+
+    For example, the fewest servers: symq size M/M/c Wq --for c --at-most 0.1 lam=8 mu=1
+    """
+    given = only_values(values)
+    if (at_most is None) == (at_least is None):
+        raise click.UsageError("Give one target: either --at-most or --at-least.")
+    if name in given:
+        raise ModelError(f"{name} is what is solved for, so it cannot be given a value too.")
+    if any(sweep(value, other) for other, value in given.items()):
+        raise ModelError("size takes one value for each parameter. Ranges are for eval.")
+    built, rest = model_and_rest(model, given)
+
+    def at(value: float) -> Any:
+        fixed, left = model_and_rest(model, given | {name: value})
+        return quantity(fixed, wanted)(**left)
+
+    try:
+        formula = quantity(built, wanted)
+    except NotDerivable:
+        # Some models have a formula for each value of a count, but none with it as a symbol.
+        symbol = match(name, built._problem.model.parameters)
+        if not any(c.value == symbol and c.domain.integer for c in built._problem.model.constraints):
+            raise
+        others = [float(found) for k, v in given.items() if (found := number(v, k)) is not None]
+        goal = (at_least if at_most is None else at_most, at_least is None)
+        value = search(at, at, goal, (wanted, name), True, others)
+        reached = at(value)
+    else:
+        value = formula.solve_for(name, at_most=at_most, at_least=at_least, **rest)
+        reached = formula(**rest, **{name: value})
+    if as_json:
+        echo_json({"model": model, "quantity": wanted, "parameter": name, "value": value, "reached": reached})
+    else:
+        echo(f"{name} = {value:.11g}\n{wanted} = {reached:.11g}")
