@@ -25,7 +25,7 @@ from symq.render.breaking import Breaker
 from symq.render.comparison import Entry, comparison_blocks, comparison_text
 from symq.render.document import Block, Document, Figure, Line, line, listing, text_of
 from symq.render.glance import point_line
-from symq.render.models import model_name
+from symq.render.models import model_name, user_name
 from symq.symbols import keyword, loosely
 
 _LOADS = np.arange(1, 46) / 50
@@ -68,7 +68,7 @@ class Comparison:
     @cached_property
     def _table(self) -> tuple[list[Entry], Line]:
         entries = [
-            Entry(name, tuple(a and finding(a, point.value(a)) for a in self._answers[name]))
+            Entry(name, tuple(finding(a, point.value(a)) if a else None for a in self._answers[name]))
             for name, point in self._points.items()
         ]
         return entries, point_line(typed(self._values))
@@ -156,6 +156,13 @@ def _answer(point: Point, spelling: str) -> Answer | None:
     return None
 
 
+def _problem(given: Any) -> Problem:
+    model = queue(given) if isinstance(given, str) else given
+    if not isinstance(model, Model):
+        raise ModelError(f"compare takes queues, chains and Kendall notation, not {type(model).__name__}.")
+    return model._problem
+
+
 def compare(models: Any, /, quantities: str | Iterable[str] | None = None, **values: Any) -> Comparison:
     """Set models side by side: a list of models or of Kendall notations, or a dict from names to them.
 
@@ -163,21 +170,21 @@ def compare(models: Any, /, quantities: str | Iterable[str] | None = None, **val
     """
     if isinstance(models, str) or not isinstance(models, Iterable) or not (listed := list(models)):
         raise ModelError('compare needs a list of models, as in compare(["M/D/1", "M/M/1"]).')
+    built = [_problem(models[item] if isinstance(models, Mapping) else item) for item in listed]
+    orders = {problem.model.discipline for problem in built if isinstance(problem.model, Station)}
     problems: dict[Line, Problem] = {}
-    for item in listed:
-        given = models[item] if isinstance(models, Mapping) else item
-        model = queue(given) if isinstance(given, str) else given
-        if not isinstance(model, Model):
-            raise ModelError(
-                f"compare takes queues, chains and Kendall notation, not {type(model).__name__}."
-            )
-        name = line(str(item)) if isinstance(models, Mapping) else model_name(model._problem.model)
+    for item, problem in zip(listed, built, strict=True):
+        name = (
+            user_name(str(item))
+            if isinstance(models, Mapping)
+            else model_name(problem.model, len(orders) > 1)
+        )
         if name in problems:
             raise ModelError(
                 f"Two models are both called {text_of(name)}. "
                 'Name them, as in compare({"slow": a, "fast": b}).'
             )
-        problems[name] = model._problem
+        problems[name] = problem
     stations = all(isinstance(problem.model, Station) for problem in problems.values())
     comparison = Comparison(problems, spellings(quantities) or ["L", "Wq" if stations else "p0"], values)
     comparison._table  # noqa: B018  # so that a mistake shows now, and not when the table is printed

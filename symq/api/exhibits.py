@@ -174,10 +174,10 @@ def _holds(condition: Answer, values: Mapping[str, Any]) -> bool:
 
 def _highest(allowed: Callable[[float], bool], here: float) -> float:
     """Where the plot ends: short of the limit of stability if one is near, or else at twice `here`."""
-    low, high = here, 20 * here
+    low, high = here, 1000 * here
     if allowed(high):
         return 2 * here
-    for _ in range(20):
+    for _ in range(30):
         middle = float(f"{(low + high) / 2:.9g}")
         low, high = (middle, high) if allowed(middle) else (low, middle)
     return max(float(f"{_HIGHEST_LOAD * low:.4g}"), here)

@@ -15,6 +15,7 @@ from symq.api.display import Derivation
 from symq.api.problem import Answer
 from symq.errors import ModelError
 from symq.render.formulas import statement
+from symq.render.screen import legible
 from symq.steps.derivation import in_reading_order
 
 
@@ -59,11 +60,12 @@ class Formula:
         return latex(self.short)
 
     def __repr__(self) -> str:
-        return ",  ".join(map(str, statement(self._answer.result, self._answer.conditions)))
+        return legible(",  ".join(map(str, statement(self._answer.result, self._answer.conditions))))
 
     def _repr_latex_(self) -> str:
-        lines = statement(self._answer.result, self._answer.conditions)
-        return r"$\displaystyle " + r", \qquad ".join(line.latex() for line in lines) + "$"
+        from symq.render.notebook import formula_latex
+
+        return formula_latex(statement(self._answer.result, self._answer.conditions))
 
     def _sympy_(self) -> Any:
         return self.expr

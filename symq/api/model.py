@@ -74,6 +74,11 @@ class Model(Askable):
 
         return verify(self._problem, values, seed)
 
+    def _repr_markdown_(self) -> str:
+        from symq.render.notebook import model_markdown
+
+        return model_markdown(self._problem.model)
+
     def report(self, path: str | os.PathLike[str], /, **options: Any) -> Path:
         """Write the derivations as .tex, .pdf, .md or .html."""
         from symq.api.reporting import report

@@ -83,7 +83,7 @@ def document(problem: Problem, values: Mapping[str, Any], options: Options) -> D
     contents = Contents(
         line(str(options.title)) if options.title is not None else _title(shown.model),
         shown.model,
-        _description(shown, answers[0]),
+        description(shown, answers[0]),
         findings,
         point_line(point.given(shown)),
         _recheck(answers) if options.detail == "full" else (),
@@ -166,7 +166,8 @@ def _title(model: Any) -> Line:
     return line("The ", name[:-1] if ordered else name, " queue", name[-1:] * ordered)
 
 
-def _description(problem: Problem, answer: Answer) -> list[Block]:
+def description(problem: Problem, answer: Answer) -> list[Block]:
+    """The model in words, and a picture of the chain by which `answer` was reached."""
     model = problem.model
     if isinstance(model, Station):
         solver = next(

@@ -66,6 +66,11 @@ class Verification(Sequence[Row]):
     def __repr__(self) -> str:
         return verification_text(self.rows, self.notes, self.ok)
 
+    def _repr_markdown_(self) -> str:
+        from symq.render.notebook import verification_markdown
+
+        return verification_markdown(self.rows, self.notes, self.ok)
+
 
 def verify(problem: Problem, values: Mapping[str, Any], seed: int | None) -> Verification:
     """Check the formulas that hold for symbols, since those are what users take away, at these values."""

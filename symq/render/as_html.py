@@ -5,9 +5,6 @@ from __future__ import annotations
 import re
 from html import escape
 
-from latex2mathml.converter import convert
-
-from symq.algebra.printing.names import TEXT, unescaped
 from symq.render.as_svg import as_svg
 from symq.render.document import (
     Display,
@@ -21,6 +18,7 @@ from symq.render.document import (
     Table,
     text_of,
 )
+from symq.render.mathml import mathml
 from symq.render.templating import filled
 
 
@@ -30,24 +28,9 @@ def as_html(document: Document) -> str:
     return filled("report.html", name=escape(text_of(document.title)), title=_line(document.title), body=body)
 
 
-def mathml(source: str) -> str:
-    """The inside of a <math> element. The converter never sees users' words, which it would not escape."""
-    words: list[str] = []
-
-    def set_aside(found: re.Match[str]) -> str:
-        words.append(escape(unescaped(found[1])).replace(" ", "\xa0"))
-        return rf"\text{{WORD{len(words) - 1}}}"
-
-    converted = convert(re.sub(TEXT, set_aside, source) or "{}", display="block")
-    inner = converted[converted.index(">") + 1 : converted.rindex("<")]
-    # A slash is set close, and a bar or an accent keeps its size, as in TeX.
-    inner = inner.replace("<mo>&#x0002F;</mo>", '<mo lspace="0" rspace="0">/</mo>')
-    inner = re.sub(r"<mi>(&#x0039[0-9A-F];|&#x003A[0-9];)</mi>", r'<mi mathvariant="normal">\1</mi>', inner)
-    return re.sub(r"WORD(\d+)", lambda found: words[int(found[1])], inner)
-
-
 def _line(spans: Line) -> str:
-    return "".join(map(_span, spans))
+    # A link does not wrap, so the space before a number keeps it with its word.
+    return re.sub(r" (<a [^>]*>)", r"\1 ", "".join(map(_span, spans)))
 
 
 def _span(span: Span) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from symq.render.breaking import FULL_WIDTH, group_width
 from symq.render.document import Block, Display, Document, Figure, Heading, Line, Paragraph, Span, Table
 from symq.render.drawing import Colour, Drawing, Shape
-from symq.render.measure import line_width, width
+from symq.render.measure import line_width, text_width, width
 from symq.render.templating import filled
 from symq.render.tex_text import tex_math, tex_text
 
@@ -36,7 +36,10 @@ class _Writer:
         for before, block in zip((None, *blocks), blocks, strict=False):
             # A display belongs to the paragraph that leads into it.
             joined = isinstance(block, Display) and isinstance(before, Paragraph | Display)
-            yield ("\n" if joined else "\n\n") + getattr(self, type(block).__name__.lower())(block)
+            kept = isinstance(block, Table) and isinstance(before, Paragraph)
+            yield ("\n" if joined else "\n\n" + "\\nopagebreak\n" * kept) + getattr(
+                self, type(block).__name__.lower()
+            )(block)
 
     def line(self, spans: Line) -> str:
         text = "".join(map(self._span, spans)).replace(r" \eqref", r"~\eqref")
@@ -48,7 +51,7 @@ class _Writer:
         if span.latex is None:
             return rf"\textbf{{{tex_text(span.text)}}}" if span.strong else tex_text(span.text)
         formula = f"${tex_math(span.latex)}$"
-        unbreakable = width(span.latex) > self.safe and (r"\left" in span.latex or r"\begin" in span.latex)
+        unbreakable = width(span.latex) > self.safe and re.search(r"\\left|\\begin|\\text|\d{30}", span.latex)
         return rf"\symqfit{{{formula}}}" if unbreakable else formula
 
     def heading(self, block: Heading) -> str:
@@ -75,8 +78,10 @@ class _Writer:
     def table(self, block: Table) -> str:
         widths = [max(map(line_width, column)) for column in zip(block.header, *block.rows, strict=True)]
         spare = FULL_WIDTH + 4 - sum(widths) - 1.2 * (len(widths) - 1)
+        wrapped = [row[at] for row in block.rows for at, letter in enumerate(block.columns) if letter == "p"]
+        least = max([10.0, *(_longest_word(span) + 1 for cell in wrapped for span in cell)])
         columns = "".join(
-            letter if letter != "p" else "l" if spare >= 0 else f"p{{{max(wide + spare, 10):.1f}em}}"
+            letter if letter != "p" else "l" if spare >= 0 else f"p{{{max(wide + spare, least):.1f}em}}"
             for letter, wide in zip(block.columns, widths, strict=True)
         )
 
@@ -91,11 +96,9 @@ class _Writer:
         pieces = []
         for start in range(0, len(block.rows), _MOST_ROWS):
             rows = [r"\toprule", row(block.header), r"\midrule", *map(row, block.rows[start:][:_MOST_ROWS])]
-            opening = rf"\symqfit{{\begin{{tabular}}{{@{{}}{columns}@{{}}}}"
-            pieces.append(
-                [r"\begin{center}", opening, *rows, r"\bottomrule", r"\end{tabular}}", r"\end{center}"]
-            )
-        return "\n".join(text for piece in pieces for text in piece)
+            opening = rf"\symqtable{{\begin{{tabular}}{{@{{}}{columns}@{{}}}}"
+            pieces.append("\n".join([opening, *rows, r"\bottomrule", r"\end{tabular}}"]))
+        return "\n\n".join(pieces)
 
     def figure(self, block: Figure) -> str:
         picture = "\n".join(self._picture(block.drawing))
@@ -111,6 +114,10 @@ class _Writer:
             box = rf"\makebox(0,0){side}{{\symqlabel{{{self.line(label.text)}}}}}"
             yield rf"\put({at.real:.1f},{at.imag:.1f}){{{box}}}"
         yield r"\end{picture}"
+
+
+def _longest_word(span: Span) -> float:
+    return max(map(text_width, span.text.split()), default=0) if span.latex is None else width(span.latex)
 
 
 def _environment(kind: str, rows: list[str]) -> str:

@@ -22,8 +22,10 @@ def as_markdown(document: Document, place: Callable[[int, Figure], str]) -> str:
     return f"# {_line(document.title)}\n\n{markdown_blocks(document.blocks, place)}\n"
 
 
-def markdown_blocks(blocks: Iterable[Block], place: Callable[[int, Figure], str] | None = None) -> str:
-    written, figures = [], 0
+def markdown_blocks(
+    blocks: Iterable[Block], place: Callable[[int, Figure], str] | None = None, first_figure: int = 1
+) -> str:
+    written, figures = [], first_figure - 1
     for block in blocks:
         if not isinstance(block, Figure):
             written.append(_WRITERS[type(block)](block))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -29,6 +28,8 @@ _MOST_ROWS = 10
 _LONG_LEFT = 9.0
 #: A part shorter than this gains nothing from a name.
 _SHORT = 3.5
+#: An exact number with more digits than this tells a reader less than its decimal does.
+_MOST_DIGITS = 20
 _INDENT = r"\quad "
 
 
@@ -45,7 +46,10 @@ class Breaker:
 
     def blocks(self, equations: Sequence[Equation], number: int | None = None) -> list[Block]:
         """The equations under one number, and then what any names in them stand for."""
-        return [*self._displays([self._rows(equation) for equation in equations], number), *self.owed()]
+        return [
+            *self._displays([self._rows(rounded(equation)) for equation in equations], number),
+            *self.owed(),
+        ]
 
     def owed(self) -> list[Block]:
         """The definitions of the names that have been used and not yet defined."""
@@ -85,7 +89,13 @@ class Breaker:
                     return [[(text, "")] for text in joined]
         groups: list[list[Row]] = []
         for equation in equations:
-            if groups and group_width([*groups[-1], *equation]) <= self.room:
+            # An equation that starts with a row of its own would seem to continue the one before.
+            if (
+                groups
+                and equation[0][0]
+                and groups[-1][0][0]
+                and group_width([*groups[-1], *equation]) <= self.room
+            ):
                 groups[-1] += equation
             else:
                 groups.append(list(equation))
@@ -107,8 +117,8 @@ class Breaker:
         room = self.room - width(left)
         rows = [] if left else self._filled(self._pieces(first, room), room)
         for mark, side in zip(marks, others, strict=True):
-            start, *rest = self._pieces(side, room - 1.5)
-            rows += self._filled([f"{mark} {start}", *rest], room)
+            start, *rest = self._pieces(side, room - 2.5)
+            rows += self._filled([f"{_INDENT * (not left)}{mark} {start}", *rest], room)
         rows[-1:] = self._filled([rows[-1], *ending], room)
         return [("" if at else left, row) for at, row in enumerate(rows)]
 
@@ -133,8 +143,6 @@ class Breaker:
         """A side as runs of LaTeX that each fit, between which a row may end."""
         if width(latex(side)) <= room:
             return [latex(side)]
-        if side.is_Integer:
-            return textwrap.wrap(latex(side), int(2 * (room - 3)))
         if not side.is_Add:
             return [latex(self.shortened(side, room))]
         printer = LatexPrinter()
@@ -168,6 +176,20 @@ class Breaker:
 _STAND_IN = name("A_{00}")()
 
 
+def rounded(equation: Equation) -> Equation:
+    """The equation with decimals for very long fractions, and ≈ beside them."""
+    sides, relations = list(equation.sides), list(equation.relations)
+    for at, side in enumerate(sides):
+        long = {
+            r: sympy.Float(r) for r in side.atoms(sympy.Rational) if max(abs(r.p), r.q) >= 10**_MOST_DIGITS
+        }
+        if long:
+            sides[at] = side.xreplace(long) if side.is_Matrix else put(side, long)
+            beside = slice(max(at - 1, 0), at + 1)
+            relations[beside] = ["~" if mark == "==" else mark for mark in relations[beside]]
+    return Equation(tuple(sides), tuple(relations), equation.when)
+
+
 def group_width(rows: Iterable[Row]) -> float:
     return sum(max(width(cell) for cell in column) for column in zip(*rows, strict=True))
 
@@ -177,17 +199,11 @@ def _replaced(expr: Any, part: Expr, label: Expr) -> Any:
         return expr.applyfunc(lambda entry: _replaced(entry, part, label))
     if part.is_Mul and expr.is_Mul and set(part.args) < set(expr.args):
         return sympy.Mul(label, *(factor for factor in expr.args if factor not in part.args))
-    if part.is_Integer:  # it may be half of a fraction
-        halves = [r for r in expr.atoms(sympy.Rational) if part.p in (abs(r.p), r.q)]
-        written = {
-            r: sympy.sign(r) * (label / r.q if abs(r.p) == part.p else abs(r.p) / label) for r in halves
-        }
-        return put(expr, written)
     return put(expr, {part: label})
 
 
 def _parts(expr: Any) -> list[Expr]:
-    """The widest parts that may be given a name: the outermost sums, numbers and closed expressions."""
+    """The widest parts that may be given a name: the outermost sums and closed expressions."""
     found = [part for part in dict.fromkeys(_inner(expr)) if width(latex(part)) > _SHORT]
     if not found and expr.is_Mul and len(expr.args) > 3:
         found = [sympy.Mul(*expr.args[len(expr.args) // 2 :])]
@@ -195,14 +211,10 @@ def _parts(expr: Any) -> list[Expr]:
 
 
 def _inner(expr: Any) -> Iterator[Expr]:
-    if expr.is_Rational if isinstance(expr, Expr) else False:
-        yield from (sympy.Integer(half) for half in (abs(expr.p), expr.q) if half != expr)
     for part in expr.values() if isinstance(expr, sympy.MatrixBase) else expr.args:
         closed = isinstance(part, sympy.Add | sympy.Sum | sympy.Product | sympy.Integral | sympy.Piecewise)
         whole = not expr.is_Mul and (part.is_Mul or part.is_Pow)
         if closed or whole or isinstance(part, Defined | sympy.exp):
             yield part
-        elif part.is_Integer:
-            yield abs(part)
         elif not isinstance(part, Prime):
             yield from _inner(part)

@@ -14,6 +14,7 @@ from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.path import Path
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 
 from symq.render.document import Line, line, text_of
@@ -90,7 +91,7 @@ def chart_drawing(chart: Chart) -> Drawing:
         "xtick.major.width": 0.5,
         "ytick.major.width": 0.5,
         "lines.linewidth": 1.1,
-        "axes.prop_cycle": matplotlib.cycler(color=_COLOURS) + matplotlib.cycler(linestyle=_DASHES),
+        "axes.prop_cycle": cycler(color=_COLOURS) + cycler(linestyle=_DASHES),
     }
     lines: dict[str, Line] = {}
 
@@ -143,7 +144,7 @@ class _Recorder(RendererBase):
             dashes = tuple(gc.get_dashes()[1] or ())
             self.drawing.shapes.append(Shape(pieces, stroke, fill, gc.get_linewidth(), dashes))
 
-    def draw_text(  # type: ignore[override]
+    def draw_text(
         self,
         gc: Any,
         x: float,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from symq.render.breaking import Breaker
+from symq.render.breaking import Breaker, rounded
 from symq.render.document import Block, Line, Paragraph, decimal, line, listing, table, text_of
 from symq.render.glance import Finding, displayed, provisos_fit
 from symq.render.measure import line_width
@@ -14,8 +14,9 @@ from symq.render.terminal import table_text
 from symq.steps import Equation
 
 _NONE = "not derivable"
-#: The narrowest column of formulas, in ems. If there is less room, the quantities go into several tables.
-_NARROWEST = 9.0
+#: A formula up to this many ems is written in full, even if its quantity then needs a table of its own.
+_LONG = 22.0
+_GUTTER = 1.1
 
 
 @dataclass(frozen=True)
@@ -42,31 +43,39 @@ def _provisos(entries: Sequence[Entry]) -> Iterator[tuple[Line, tuple[Equation, 
             yield line("Throughout") if len(owners) == 1 else line("For ", listing(names)), provisos
 
 
-def _numbers(entries: Sequence[Entry]) -> list[list[Line]]:
-    rows = [[entry.name, *(decimal(f and f.value) for f in entry.findings)] for entry in entries]
-    return rows if any(f and f.value is not None for entry in entries for f in entry.findings) else []
+def _numbers(entries: Sequence[Entry], point: Line) -> list[list[Line]]:
+    """The rows of values; none if no values were given, and only some formula happens to be a constant."""
+    known = [f.value is not None for entry in entries for f in filter(None, entry.findings)]
+    rows = [[entry.name, *(decimal(f.value if f else None) for f in entry.findings)] for entry in entries]
+    return rows if (any(known) if point else all(known)) else []
 
 
 def comparison_blocks(entries: Sequence[Entry], point: Line, breaker: Breaker) -> Iterator[Block]:
     headings = _headings(entries)
-    room = breaker.room + 3 - min(max(line_width(entry.name) for entry in entries), 12)
-    count = max(1, min(len(headings), int(room // (_NARROWEST + 1.2))))
+    room = breaker.room + 5 - min(max(line_width(entry.name) for entry in entries), 12)
 
     def cell(finding: Finding | None) -> Line:
         if finding is None:
             return line(_NONE)
-        return displayed(Equation((breaker.shortened(finding.result.value, room / count - 1.2),), ()))
+        value = rounded(Equation((finding.result.value,), ())).lhs
+        longest = max(room / len(headings) - _GUTTER, _LONG)
+        return displayed(Equation((breaker.shortened(value, longest),), ()))
 
-    for start in range(0, len(headings), count):
-        heads = headings[start:][:count]
-        rows = [[entry.name, *map(cell, entry.findings[start:][:count])] for entry in entries]
-        yield table("p" + "l" * len(heads), ["Model", *heads], rows)
+    tables: list[list[list[Line]]] = [[]]
+    for at, heading in enumerate(headings):
+        column = [heading, *(cell(entry.findings[at]) for entry in entries)]
+        if tables[-1] and sum(max(map(line_width, c)) + _GUTTER for c in (*tables[-1], column)) > room:
+            tables.append([])
+        tables[-1].append(column)
+    for columns in tables:
+        header, *rows = zip([line("Model"), *(entry.name for entry in entries)], *columns, strict=True)
+        yield table("p" + "l" * len(columns), header, rows)
     yield from breaker.owed()
     for lead, provisos in _provisos(entries):
         brief = provisos_fit(provisos, breaker)
         yield Paragraph(line(lead, ", ", listing(provisos), ".") if brief else line(lead, ","))
         yield from [] if brief else breaker.blocks(provisos)
-    if numbers := _numbers(entries):
+    if numbers := _numbers(entries, point):
         yield Paragraph(line("The values", line(" at ", point) * bool(point), ":"))
         yield table("p" + "l" * len(headings), ["Model", *headings], numbers)
 
@@ -90,7 +99,7 @@ def comparison_text(entries: Sequence[Entry], point: Line) -> str:
         set_out(formulas),
         *(fitted(text_of(line(lead, ", ", listing(p), "."))) for lead, p in _provisos(entries)),
     ]
-    if numbers := _numbers(entries):
+    if numbers := _numbers(entries, point):
         parts += [
             "",
             *[fitted(f"At {text_of(point)}:")] * bool(point),

@@ -16,7 +16,7 @@ from symq.steps import eq, name
 RADIUS = 11.5
 TINT = (0.93, 0.95, 0.98)
 #: A label wider than this, in points, is given a letter, which the caption explains.
-_WIDEST_LABEL = 75
+_WIDEST_LABEL = 70
 _HALF_HEIGHT = 0.6 * LABEL_SIZE
 
 Curve = tuple[Place, Place, Place, Place]

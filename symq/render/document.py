@@ -36,7 +36,8 @@ def line(*parts: Any) -> Line:
 
 def _spans(part: Any) -> Iterable[Span]:
     if isinstance(part, str):
-        return [Span(part)] if part else []
+        # A command line can hold bytes that are no text at all.
+        return [Span(part.encode(errors="replace").decode())] if part else []
     if isinstance(part, Span):
         return [part]
     if isinstance(part, tuple):

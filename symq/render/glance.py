@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,12 +10,14 @@ import sympy
 
 from symq.algebra.constraints import readable
 from symq.algebra.printing import latex, plain
-from symq.render.breaking import Breaker
+from symq.render.breaking import Breaker, rounded
 from symq.render.document import Block, Line, Paragraph, Span, cite, decimal, line, listing, table
 from symq.render.formulas import condition_equations
-from symq.render.measure import line_width, text_width, width
+from symq.render.measure import line_width, text_width
 from symq.render.outline import Outline
 from symq.steps import Equation, Result, Step, eq
+
+_BELOW = line("given below")
 
 
 @dataclass(frozen=True)
@@ -64,14 +67,16 @@ class Glance:
         numbers = any(finding.value is not None for finding in findings)
         room = breaker.room - 2 - min(max(text_width(f.words) for f in findings), 12) - 5 * numbers
         for finding in findings:
-            equation, own = self._equation(finding), [e for e in finding.provisos if e not in shared]
+            equation, own = self._equation(finding), _own(finding, shared)
             if equation is None:
                 self.formulas.append(listing(finding.provisos))
-            elif own or width(equation.latex()) > room:
-                self.formulas.append(line(finding.result.name, ", given below"))
-                self.below += [Paragraph(line(finding.words, ":")), *breaker.blocks([equation, *own])]
+            elif (
+                line_width(cell := line(displayed(equation), line(" if ", listing(own)) * bool(own))) <= room
+            ):
+                self.formulas.append(cell)
             else:
-                self.formulas.append(displayed(equation))
+                self.formulas.append(_BELOW)
+                self.below += [Paragraph(line(finding.words, ":")), *breaker.blocks([equation, *own])]
         self.opening: list[Line] = []
         if not provisos_fit(shared, breaker):
             self.below += [Paragraph(line("Throughout,")), *breaker.blocks(shared)]
@@ -84,7 +89,7 @@ class Glance:
     def _equation(self, finding: Finding) -> Equation | None:
         if self.derived and finding.exception is not None:
             return Equation((finding.result.name, finding.result.value.args[0].expr), ("==",))
-        return finding.equation
+        return finding.equation and rounded(finding.equation)
 
     def blocks(self, outline: Outline) -> Iterator[Block]:
         def row(finding: Finding, formula: Line) -> tuple[object, ...]:
@@ -95,17 +100,36 @@ class Glance:
 
         if self.opening:
             yield Paragraph(listing(self.opening, " ", " "))
-        yield table("pllr", ("Quantity", "Formula", "Value", "Eq."), map(row, self.findings, self.formulas))
+        if any(f.value is not None for f in self.findings) or any(cell != _BELOW for cell in self.formulas):
+            yield table(
+                "pllr", ("Quantity", "Formula", "Value", "Eq."), map(row, self.findings, self.formulas)
+            )
         yield from self.below
 
 
 def _shared(findings: Sequence[Finding]) -> list[Equation]:
-    """The conditions that all the formulas have, and the abbreviations unless one has two meanings."""
+    """The conditions that all the formulas have, and the abbreviations that have one meaning."""
     lists = [finding.provisos for finding in findings if finding.equation]
     provisos = list(dict.fromkeys(proviso for found in lists for proviso in found))
-    meanings = {(e.lhs, e.sides[1]) for e in provisos if e.relations[:1] == ("==",)}
-    clear = len(dict(meanings)) == len(meanings)
-    return [e for e in provisos if (clear and e.relations == ("==",)) or all(e in found for found in lists)]
+    common = [proviso for proviso in provisos if all(proviso in found for found in lists)]
+    defined = dict.fromkeys(eq(*e.sides[:2]) for e in provisos if e.relations[:1] == ("==",))
+    unclear = {name for name, count in Counter(e.lhs for e in defined).items() if count > 1}
+    for definition in defined:  # they come in order, so one pass finds all that rest on an unclear name
+        unclear |= {definition.lhs} if definition.rhs.has(*unclear) else set()
+    meanings = [definition for definition in defined if definition.lhs not in unclear]
+    with_conditions = {proviso.lhs: proviso for proviso in common}
+    return list(
+        dict.fromkeys([*(with_conditions.get(meaning.lhs, meaning) for meaning in meanings), *common])
+    )
+
+
+def _own(finding: Finding, shared: Sequence[Equation]) -> list[Equation]:
+    """What is left to say of one result. Of ρ = λ/μ < 1 that is ρ < 1, if ρ has been defined."""
+    return [
+        Equation(e.sides[::2], e.relations[1:]) if len(e.sides) == 3 and eq(*e.sides[:2]) in shared else e
+        for e in finding.provisos
+        if e not in shared
+    ]
 
 
 def provisos_fit(provisos: Sequence[Equation], breaker: Breaker) -> bool:

@@ -41,11 +41,17 @@ def kendall_line(notation: str) -> Line:
     return tuple(spans)
 
 
-def model_name(model: Any) -> Line:
+def user_name(text: str) -> Line:
+    """A user's name for a model: text, unless it has the shape of Kendall notation."""
+    return kendall_line(text) if re.fullmatch(r"([A-Z]{1,2}([_^]\w)*/){2}[\w/∞]+", text) else line(text)
+
+
+def model_name(model: Any, with_order: bool = False) -> Line:
+    """FIFO goes without saying, unless `with_order`."""
     if not isinstance(model, Station):
         return line("chain")
     order = model.discipline.value
-    named = order == "FIFO" or order.lower() in model.name.lower()
+    named = (order == "FIFO" and not with_order) or order.lower() in model.name.lower()
     return line(kendall_line(model.name), "" if named else f", {order}")
 
 
@@ -138,7 +144,7 @@ def assumptions(station: Station) -> Iterator[Line]:
 
 def _arrivals(station: Station) -> Iterator[Line]:
     who = "Batches" if station.batch else "Customers"
-    for index, job in enumerate(station.classes):
+    for index, job in enumerate(station.classes, 1):
         yield line(
             f"Class {index} arrives as a Poisson stream of rate ",
             job.lam,
@@ -223,18 +229,10 @@ def rules_text(rules: Rules) -> str:
 def matrix_blocks(model: Any) -> list[Block]:
     time, each = ("discrete", "Probability") if model.discrete else ("continuous", "Rate")
     text = f"A Markov chain in {time} time on the states 0 to {len(model.rows) - 1}, with these transitions."
-    rows = (
-        (
-            str(source),
-            listing(
-                (
-                    line(value, f" to {goal}")
-                    for goal, value in row.items()
-                    if model.discrete or goal != source
-                ),
-                "; ",
-            ),
-        )
-        for source, row in enumerate(model.rows)
-    )
+    rows = []
+    for source, row in enumerate(model.rows):
+        moves = [
+            line(value, f" to {goal}") for goal, value in row.items() if model.discrete or goal != source
+        ]
+        rows.append((str(source), listing(moves, "; ", "; ") or "none"))
     return [Paragraph(line(text)), table("lp", ("From", f"{each} of each move"), rows)]

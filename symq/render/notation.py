@@ -14,6 +14,7 @@ from symq import laws
 from symq.algebra.constraints import in_order
 from symq.models import Rules, Station
 from symq.render.document import Line, Table, line, table
+from symq.render.measure import line_width
 from symq.steps import Prose, name
 from symq.symbols import is_higher_moment, n, rho, s, z
 
@@ -72,15 +73,17 @@ _NAMES = {
 def quantity_words(spelling: str, of_a_station: bool = True) -> str:
     """`sojourn_time.sf(2)` is "Tail of the time in the system at 2"."""
     words = _QUANTITIES | _OF_A_VARIABLE | ({} if of_a_station else _OF_A_CHAIN)
-    parts = re.findall(r"(\w+)(?:[(\[](.*?)[)\]](?=\.[a-z]|$))?", spelling)
+    parts = re.findall(r"(\w+)(?:[(\[](.*?)[)\]](?=\.[A-Za-z]|$))?", spelling)
     said = [words.get(part, part.replace("_", " ")) for part, _ in parts]
     given = [re.sub(r", \(\(.*", "", argument).replace("'", "") for _, argument in parts]
+    if parts[0][0] == "classes":  # Python counts them from 0, and formulas from 1
+        given[0] = str(int(given[0]) + 1)
     place = f" at {given[-1]}" if given[-1] and "{}" not in said[-1] else ""
     said = [
         phrase.replace("{}", argument).replace("()", "") for phrase, argument in zip(said, given, strict=True)
     ]
     scope = [said.pop(0)] if len(said) > 1 and parts[0][0] in ("classes", "given_size") else []
-    text = ", ".join([" of ".join(reversed(said)) + place, *scope])
+    text = ", ".join([" of ".join(reversed(said)).replace("mean of the", "mean") + place, *scope])
     return text[:1].upper() + text[1:]
 
 
@@ -90,9 +93,9 @@ def notation(model: Any, shown: Iterable[sympy.Basic], where: Mapping[Symbol, Ex
     present = everything.free_symbols
     meanings = dict(reversed(list(_of_a_station(model) if isinstance(model, Station) else _of_rules(model))))
     own = [p for p in model.parameters if p in present or not is_higher_moment(p)]
-    rows: list[tuple[Any, Line | str]] = [(p, meanings.get(p, "a parameter")) for p in in_order(own)]
+    rows: list[tuple[Any, Line | str]] = [(p, meanings[p]) for p in in_order(own) if p in meanings]
     if rho in where and rho in present:
-        rows.append((rho, line("the load, ", where[rho])))
+        rows.append((rho, line("the load", line(", ", where[rho]) * (line_width(line(where[rho])) < 15))))
     used = {applied.func.__name__ for applied in everything.atoms(AppliedUndef)}
     counted = "the number in the system" if isinstance(model, Station) else "the level"
     for template, (variable, meaning) in _NAMES.items():
@@ -108,7 +111,7 @@ def _of_a_station(station: Station) -> Iterator[tuple[Any, str]]:
     yield station.capacity, "capacity, those in service included"
     yield station.population, "number of sources"
     yield station.quantum, "length of a turn"
-    for index, job in enumerate(station.classes):
+    for index, job in enumerate(station.classes, 1):
         yield job.lam, f"arrival rate of class {index}"
         yield from _of_a_law(job.service, f"service time of class {index}", f"service rate of class {index}")
     whose = " of batches" if station.batch else " of each source outside" * ("population" in station.extras)

@@ -111,7 +111,9 @@ def _grid(graph: Graph, caption: str) -> Figure:
         between = [extent(text) for (a, b), text in arrows.items() if {a[0], b[0]} == {at - 1, at}]
         rims = Node(0, texts[at - 1]).across + Node(0, texts[at]).across
         roomy = 44 if len(graph.phases) > 1 or loops else 28
-        places.append(places[-1] + max(rims + roomy, max(between, default=0) + 12))
+        upright = [extent(text) for (a, b), text in arrows.items() if a[0] == b[0] == at and a != b]
+        needed = max(between, default=0) + 12, sum(sorted(upright)[-2:]) + 28
+        places.append(places[-1] + max(rims + roomy, *needed))
     jumps = any(a[1] == b[1] and abs(a[0] - b[0]) > 1 for a, b in arrows)
     rows = {phase: -1j * (100 if jumps else 72) * at for at, phase in enumerate(graph.phases)}
     nodes: dict[Hashable, Node] = {

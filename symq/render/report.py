@@ -46,10 +46,10 @@ def report_document(contents: Contents, detail: str, room: float) -> Document:
     derivation = list(_derivation(findings, outline, contents.recheck)) if derived else []
     sides = [side for equation in equations for side in equation.sides]
     symbols = notation(contents.model, sides, findings[0].result.board.where)
-    blocks = [
+    blocks: list[Block] = [
         Heading(line("The model")),
         *contents.description,
-        *([Heading(line("Notation")), symbols] if symbols else []),
+        *((Heading(line("Notation")), symbols) if symbols else ()),
         Heading(line("Results")),
         *glance.blocks(outline),
         *derivation,

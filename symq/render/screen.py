@@ -22,7 +22,7 @@ _RAISED = "[⁰¹²³⁴-ⁿⁱᵃᵇᶜᵈʲᵏᵐʳᵗ]+"
 _EDGE = "\0"
 
 
-def can_show(text: str, stream: Any = None) -> bool:
+def _can_show(text: str, stream: Any = None) -> bool:
     try:
         text.encode(getattr(stream or sys.stdout, "encoding", None) or "utf-8")
     except (UnicodeEncodeError, LookupError):
@@ -31,8 +31,8 @@ def can_show(text: str, stream: Any = None) -> bool:
 
 
 def legible(text: str, stream: Any = None) -> str:
-    """The text as it is if the stream can show mathematics, and otherwise in ASCII."""
-    return text if can_show("λₙ" + text, stream) else to_ascii(text)
+    """The text as it is if the stream can show it, and otherwise in ASCII."""
+    return text if _can_show(text, stream) else to_ascii(text)
 
 
 def to_ascii(text: str) -> str:

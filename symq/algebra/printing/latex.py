@@ -33,7 +33,8 @@ class LatexPrinter(Printer):
         joined = texts[:1]
         for text in texts[1:]:
             word = r"\text" in text[:5] or joined[-1].startswith(r"\text") or "!" in joined[-1][-1] + text[-1]
-            joined += [r" \cdot " if text[0].isdigit() else r"\," if word else " ", text]
+            words = text.startswith(r"\text") and joined[-1].startswith(r"\text")
+            joined += [r" \cdot " if text[0].isdigit() or words else r"\," if word else " ", text]
         return "".join(joined)
 
     def fraction(self, above: list[Expr], below: list[Expr]) -> str:

@@ -28,12 +28,15 @@ _OPEN_ENDED = (sympy.Sum, sympy.Product, sympy.Integral, OverRoots, Coefficient)
 def split_fraction(expr: Expr) -> tuple[bool, list[Expr], list[Expr]]:
     """Whether a product is negative, and its factors above and below the line."""
     number, rest = expr.as_coeff_Mul()
-    above, below, turned = [], [], all_negative_factors(expr)
+    above: list[Expr] = []
+    below, turned = [], all_negative_factors(expr)
     for factor in sympy.Mul.make_args(rest):
         if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
             below.append(factor.base**-factor.exp)
         elif factor.is_Pow and is_negative(factor.exp) and not factor.exp.has(*VARIABLES):
             below.append(sympy.Pow(factor.base, -factor.exp, evaluate=False))
+        elif factor.is_Add and factor not in turned and (gathered := common_factor(factor)) is not None:
+            number, above = number * gathered.args[0], [*above, gathered.args[1]]
         elif factor != 1:
             above.append(-factor if factor in turned else factor)
     top, bottom = (abs(number), sympy.S.One) if number.is_Float else abs(number).as_numer_denom()
@@ -140,7 +143,10 @@ class Printer:
         return self(node.args[0])
 
     def _Float(self, node: Any) -> str:
-        mantissa, _, exponent = f"{float(node):.6g}".partition("e")
+        extreme = node != 0 and not 1e-300 < abs(node) < 1e300
+        mantissa, _, exponent = (str(sympy.Float(node, 6)) if extreme else f"{float(node):.6g}").partition(
+            "e"
+        )
         power = self.snippet(r" \cdot 10^{#}", self(sympy.Integer(int(exponent)))) if exponent else ""
         return mantissa.replace("-", self.minus) + power
 
@@ -270,7 +276,7 @@ class Printer:
 
     def _Quantile(self, node: Any) -> str:
         tail, variable, probability = node.args
-        words = r"\min\{# : # \le #\}"
+        words = r"\min\left\{# : # \le #\right\}"
         return self.snippet(words, self(variable), self(tail), self(1 - probability))
 
 

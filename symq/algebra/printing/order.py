@@ -10,12 +10,15 @@ import sympy
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
+from symq.algebra.inversion import ROOT
 from symq.algebra.nodes import Defined, Prime
 from symq.symbols import GREEK, VARIABLES, i, j, lam, n, rho, s, z
 
 BIG = (sympy.Sum, sympy.Product, sympy.Integral, sympy.Piecewise, Defined)
 #: The variables of transforms and of time, as against those that count.
-_ARGUMENTS = tuple(variable for variable in VARIABLES if variable not in (n, i, j))
+_ARGUMENTS = (*(variable for variable in VARIABLES if variable not in (n, i, j)), ROOT)
+#: A sum is written in falling powers of these.
+_RAISED = (z, s, ROOT)
 _MOMENT = re.compile(r"(\w+_)?(m\d+|mean|scv)")
 
 
@@ -55,7 +58,7 @@ def degree(term: Expr, only: tuple[Expr, ...] | None = None) -> float | None:
 
 def _is_count(expr: Expr) -> bool:
     """Whether it is made of numbers and of plain Latin letters, as k + 1 and N − n are."""
-    letters = all(len(v.name) == 1 and (v in (n, i, j) or v not in VARIABLES) for v in expr.free_symbols)
+    letters = all(len(v.name) == 1 and v not in _ARGUMENTS for v in expr.free_symbols)
     return letters and all(degree(term) is not None for term in sympy.Add.make_args(expr))
 
 
@@ -79,7 +82,7 @@ def ordered_terms(total: Expr) -> tuple[Expr, ...]:
     elif all(degree(term) is not None for term in terms):
         terms = _polynomial(total, terms)
     else:
-        terms.sort(key=lambda term: (-(degree(term, (z, s)) or 0), is_negative(term), not term.is_Number))
+        terms.sort(key=lambda term: (-(degree(term, _RAISED) or 0), is_negative(term), not term.is_Number))
     first = next((term for term in terms if not is_negative(term)), terms[0])
     return (first, *(term for term in terms if term is not first))
 
@@ -88,13 +91,15 @@ def _polynomial(total: Expr, terms: list[Expr]) -> list[Expr]:
     def height(term: Expr) -> tuple[float, float]:
         # λ is written first among rates: λ + kμ.
         whole = 99.0 if term == lam and len(terms) == 2 and not total.has(rho) else degree(term) or 0
-        return degree(term, (z, s)) or 0, -99.0 if term.is_Number else whole
+        return degree(term, _RAISED) or 0, -99.0 if term.is_Number else whole
 
     falling = sorted(terms, key=lambda term: (*(-h for h in height(term)), is_negative(term)))
     top = [term for term in falling if height(term) == height(falling[0])]
     # 1 + ρ and 1 + C², but k + 1 and z + 1.
-    one_plus = len(terms) == 2 and falling[1] == 1 and not _is_count(total) and not total.has(z, s)
-    if one_plus or (all(map(is_negative, top)) and not is_negative(falling[-1])):
+    one_plus = len(terms) == 2 and falling[1] == 1 and not _is_count(total) and not total.has(*_RAISED)
+    constant = [term for term in falling if not term.has(*_RAISED)]
+    starts_low = all(map(is_negative, top)) or (len(constant) > 1 and is_negative(constant[0]))
+    if one_plus or (starts_low and not is_negative(falling[-1])):
         return sorted(terms, key=lambda term: (height(term), is_negative(term)))
     return falling
 
@@ -107,7 +112,7 @@ def ordered_factors(factors: list[Expr]) -> list[Expr]:
 def _rank(factor: Expr, loaded: bool) -> float:
     """Counts, then rates, brackets, probabilities, powers of a variable, functions, and the big signs."""
     base, exponent = factor.as_base_exp()
-    moving = bool(factor.free_symbols & set(VARIABLES))
+    moving = bool(factor.free_symbols & {*VARIABLES, ROOT})
     if isinstance(base, BIG):
         return 9
     if _is_rate(base):
@@ -117,7 +122,7 @@ def _rank(factor: Expr, loaded: bool) -> float:
         sequence = isinstance(base, AppliedUndef) and "(#" not in template and "_{#" in template
         return 3.4 + 0.1 * moving if sequence else 8 if moving or isinstance(base, Prime) else 7
     if isinstance(base, sympy.Indexed):
-        return 1.1
+        return 1.1 if base.indices == (i,) else 3.7  # pᵢμᵢ, but Pⱼgₙ₋ⱼ
     if base.is_Symbol:
         if moving:
             return 1.2 if base in (n, i, j) and exponent.is_Number else 4
