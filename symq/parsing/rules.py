@@ -111,7 +111,8 @@ def _written_rules(text: str) -> list[Rule]:
             try:
                 rules.append(replace(read(code, builder, "rule", _GRAMMAR), line=number))
             except ParseError as error:
-                raise ParseError(error.problem, number, error.column) from None
+                indent = len(code) - len(code.lstrip())
+                raise ParseError(error.problem, number, max(error.column, indent + 1)) from None
     if not rules:
         raise ParseError("expected at least one rule, such as 'n -> n + 1 : lam'")
     return rules

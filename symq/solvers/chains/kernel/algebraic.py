@@ -7,6 +7,7 @@ left. So a formula is right wherever it has a value.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,6 +33,8 @@ from symq.symbols import x, z
 
 #: With more named roots than this, a formula reads better in the unknown probabilities themselves.
 _MOST_NAMED = 2
+#: So it does when the generating functions have more terms than this.
+_SMALL = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,7 +190,17 @@ class Algebraic:
             for factor, exponent in () if part.below or part is self.tail else self.roots.factors(bottom):
                 if factor.mixed and factor.nameable:
                     named = self.roots.name(factor)
-                    yield from self._divisible(Reason("root", part, named), tops, named.inner**exponent)
+                    many = factor.inside > _MOST_NAMED
+                    for reason, row in self._divisible(
+                        Reason("root", part, named), tops, named.inner**exponent
+                    ):
+                        yield (
+                            reason,
+                            {
+                                k: self.roots.parametrised(v, named.symbol) if many else v
+                                for k, v in row.items()
+                            },
+                        )
 
     @property
     def nameable(self) -> bool:
@@ -195,10 +208,17 @@ class Algebraic:
         simple = all(factor.nameable for factor in self.mixed) and len(self.mixed) <= _MOST_NAMED
         return simple or len(self.solver.free) <= 1
 
-    def finish(self) -> list[Any]:
-        """Use the named roots if they are enough, and normalise. Returns the unknowns that are still free."""
-        named = self.nameable or self.threshold is not None
-        if named:
+    @property
+    def _substituted(self) -> bool:
+        """Whether the roots go into every formula. Otherwise only the unknowns are written in them."""
+        rows = (self.solver.reduced(function) for function in self.functions.values())
+        small = len(self.layout.runs) == 1 or sum(len(v) for row in rows for v in row.values()) <= _SMALL
+        lone = len(self.mixed) == 1 and all(f.one_outside or not f.degree for f in self.mixed)
+        return self.nameable and ((lone and small) or not self.board.parameters)
+
+    def finish(self) -> dict[Any, tuple[Reason, Ratio] | None]:
+        """Normalise. Returns the unknowns that are still free, each with its value if named roots give it."""
+        if self.threshold is not None or self._substituted:
             self._impose(self._root_conditions())
         if self.threshold is not None and len(self.solver.free) > 1:
             raise needs_a_value(self.threshold, "With a symbolic threshold, the roots here are too tangled.")
@@ -207,18 +227,37 @@ class Algebraic:
         if not self.found or self.found[-1][0].kind != "sum":
             raise NotDerivable("The generating functions cannot be normalised. Use simulate().")
         self.values[ONE] = self.field(1)
-        return list(self.solver.free)
+        return dict.fromkeys(self.solver.free) | (
+            self._by_roots() if self.solver.free and self.nameable else {}
+        )
+
+    def _by_roots(self) -> dict[Any, tuple[Reason, Ratio] | None]:
+        rest, reasons = Elimination(self.solver.free), {}
+        with suppress(NotDerivable):  # too long to be of use, so they are left to be solved for on evaluation
+            for reason, row in self._root_conditions():
+                if rest.impose(row, self.local.is_nonzero):
+                    reasons[next(reversed(rest.solved))] = reason
+                if not rest.free:
+                    return {k: (reasons[k], row.get(ONE, self.field(0))) for k, row in rest.solved.items()}
+        return {}
 
     def value(self, row: Row) -> Ratio:
         terms = combined(({ONE: entry}, self.values[key]) for key, entry in self.solver.reduced(row).items())
         return terms.get(ONE, self.field(0))
 
     @once
+    def summed(self, *parts: Part) -> Ratio:
+        """The sum of these parts' functions, with a value for each unknown."""
+        return self.value(combined((self.functions[part], 1) for part in parts))
+
+    @once
     def closed(self, *parts: Part) -> Ratio:
-        """The sum of these parts' functions, with no unknown left."""
-        value = self.value(combined((self.functions[part], 1) for part in parts))
+        """The same, without the roots in the disc where they can be divided out."""
+        value = self.summed(*parts)
         rational = value.parts()[0].is_rational_in(z)
         return self.roots.shortest(self.roots.cancelled(value) if rational else value)
 
     def of_phases(self, *phases: Phase) -> Ratio:
-        return self.closed(*(part for part in self.layout.parts if part.phase in phases))
+        """The form to expand. Where unknowns have names, the roots are best kept out of it."""
+        parts = (part for part in self.layout.parts if part.phase in phases)
+        return self.summed(*parts) if self.solver.free else self.closed(*parts)

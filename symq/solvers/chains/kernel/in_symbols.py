@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
+from symq import progress
 from symq.algebra.field import Ratio
 from symq.errors import NotDerivable
 from symq.solvers.chains.kernel.algebraic import Algebraic, Reason
@@ -27,6 +28,8 @@ from symq.symbols import x, z
 
 #: Single probabilities are written out up to these levels: with symbols or irrationals, and with fractions.
 _LAST_SYMBOLIC, _LAST_RATIONAL = 6, 150
+#: With more terms than this, grouping takes seconds and still gives nothing that could be read.
+_LARGEST_TIDIED = 150
 
 
 class InSymbols(Working):
@@ -35,29 +38,34 @@ class InSymbols(Working):
     ) -> None:
         super().__init__(board, notation, transformed, stable)
         self.algebra, self.local, self.roots = algebra, algebra.local, algebra.roots
-        self.unsolved = {key: self._name(at, key) for at, key in enumerate(algebra.finish(), 1)}
+        self.left = algebra.finish()
+        self.unsolved = {key: self._name(position, key) for position, key in enumerate(self.left, 1)}
         self._introduced: dict[Named, Step] = {}
 
     def _name(self, position: int, key: Any) -> sympy.Symbol:
-        """An unknown that several roots fix together is named, and solved for on evaluation."""
-        if not all(law.concrete for law in self.local.laws.values()):
+        """Name an unknown. If several roots fix it together, it is solved for on evaluation."""
+        if (found := self.left[key]) is not None:
+            value = self._plain(self.roots.shortest(found[1]))
+        elif not all(law.concrete for law in self.local.laws.values()):
             raise NotDerivable(
                 "The boundary probabilities rest on several roots of an equation that holds the batch law. "
                 "Give the law, as in X=Geometric(mean=2)."
             )
-        if isinstance(key, Total):
-            node = self.node(Term, (key.part.phase,), 1, 0)
+        elif isinstance(key, Total):
+            value = self.node(Term, (key.part.phase,), 1, 0)
         else:
-            node = self.node(Term, (key[1],), 0, key[0])
-        symbol = self.board.abbreviate(f"u{position}", node)
+            value = self.node(Term, (key[1],), 0, key[0])
+        symbol = self.board.abbreviate(f"u{position}", value)
         self.algebra.values[key] = self.local.field(symbol)
         return symbol
 
     def _tidy(self, value: Ratio) -> Expr:
-        return self.board.tidy(self.local.written(self.roots.shortest(value)))
+        written = self.local.written(value)
+        return written if len(value) > _LARGEST_TIDIED else self.board.tidy(written)
 
     def _plain(self, value: Ratio) -> Expr:
-        return self.board.plain_tidier(self.local.written(value))
+        written = self.local.written(value)
+        return written if len(value) > _LARGEST_TIDIED else self.board.plain_tidier(written)
 
     def _linear(self, row: Row) -> Expr:
         terms = ((self.roots.shortest(entry), self.notation.unknown(key)) for key, entry in row.items())
@@ -195,6 +203,11 @@ class InSymbols(Working):
     def _unsolved(self) -> Step | None:
         if not self.unsolved:
             return None
+        named = [eq(u, self.board.where[u]) for u in self.unsolved.values()]
+        if reasons := [found[0] for found in self.left.values() if found is not None]:
+            text = self._why(reasons[0]) + "That fixes what is left; name it, to keep the formulas short."
+            shown = (eq(u, self.notation.unknown(k), self.board.where[u]) for k, u in self.unsolved.items())
+            return step(text, *shown, uses=[self._normalised, *(self._introduce(r.about) for r in reasons)])
         text = Prose("The denominator has further roots in the unit disc:")
         for factor in self.algebra.mixed:
             text += Prose(f"{factor.inside} of those of #.", sympy.Eq(self._factor(factor.value), 0))
@@ -202,12 +215,14 @@ class InSymbols(Working):
             "Each numerator vanishes at them, which gives linear equations for the unknowns that are left. "
             "Radicals would be unreadable, so name those unknowns. They are solved for on evaluation."
         )
-        named = (eq(u, self.board.where[u]) for u in self.unsolved.values())
         return step(text, *named, uses=[self._normalised])
 
+    @once
     def _closed(self, *parts: Part) -> Expr:
-        tidy = self.board.plain_tidier if self.unsolved else self.board.tidy
-        return tidy(self.local.written(self.algebra.closed(*parts)))
+        progress.report(
+            "Simplifying", self.layout.parts.index(parts[0]) if parts else 0, len(self.layout.parts)
+        )
+        return (self._plain if self.unsolved else self._tidy)(self.algebra.closed(*parts))
 
     def _of(self, phases: Phases) -> Expr:
         return self._closed(*(part for part in self.layout.parts if part.phase in phases))
@@ -246,8 +261,15 @@ class InSymbols(Working):
         last = _LAST_RATIONAL if function.used() in ([z], []) else _LAST_SYMBOLIC
         if point == 0 and (order > last or (self.layout.cut and not self._below_threshold(function, order))):
             return None
-        value = self._tidy(self.local.term(function, point, order) * (factorial(order) if point else 1))
-        return value, list(self.local.moments)
+        value = self.roots.shortest(
+            self.local.term(function, point, order) * (factorial(order) if point else 1)
+        )
+        if point and order > 1 and len(value) > _LARGEST_TIDIED // 2:
+            symbol = self.board.abbreviate(f"f{order}", self._tidy(value))
+            uses = [self.closed(phases), *self.local.moments]
+            text = Prose(f"Write # for the derivative of order {order} at $z = 1$, which is long.", symbol)
+            return symbol, [step(text, eq(symbol, self.board.where[symbol]), uses=uses)]
+        return self._tidy(value), list(self.local.moments)
 
     def _below_threshold(self, function: Ratio, order: int) -> bool:
         """Whether the terms in z^N cannot reach down to this power, even at N = 1."""

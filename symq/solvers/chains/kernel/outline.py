@@ -52,10 +52,10 @@ class Outline:
         self.moves = [m for m in moves if m.batch or m.source != m.goal or not m.relative or m.amount != 0]
         self.thresholds = in_order(symbols)
         self.threshold = self.thresholds[0] if symbols else None
-        self.stand_in = 0
-        if self.threshold is not None:
-            parts = sympy.Tuple(*((move.condition, move.amount, *_kinks(move.rate)) for move in self.moves))
-            self.stand_in = 24 * (int(max(map(abs, parts.atoms(sympy.Rational)), default=0)) + 1)
+        parts = [(m.condition, m.amount, *_kinks(m.rate)) for m in self.moves] if symbols else []
+        #: The largest number that the threshold is ever compared with or shifted by.
+        self.offset = int(max(map(abs, sympy.Tuple(*parts).atoms(sympy.Rational)), default=0))
+        self.stand_in = 24 * (self.offset + 1) if symbols else 0
         sizes = dict.fromkeys(symbols, sympy.Integer(self.stand_in))
         self.tracks = None if rules.sequences else tracks_of(self.moves, sizes)
 

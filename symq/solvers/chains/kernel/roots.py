@@ -131,14 +131,14 @@ class Roots:
             )
         sign = 1 if first * last * (-1) ** at_one < 0 else -1
         equation = self.local.written(factor.value).xreplace({z: sign * x})
-        symbol = self.define(self.field(equation), settled=not at_zero or None)
+        symbol = self.define(self.field(equation))
         return Named(factor, symbol, sign * symbol, equation, self.field(z) - sign * symbol, None)
 
-    def define(self, equation: Ratio, settled: bool | None = True) -> Symbol:
+    def define(self, equation: Ratio, settled: bool = True) -> Symbol:
         """Name the root in (0, 1). Unless its sign is `settled`, it may elsewhere lie in (−1, 0)."""
         tidy = self.board.plain_tidier
         root = root_in_unit_interval(tidy(equation.expression()), self.board.typical, tidy, self.board.expand)
-        if isinstance(root, Root) and settled is False:
+        if isinstance(root, Root) and not settled:
             root = Root(root.args[0], x, -1, 1)
         symbol = self.board.abbreviate("sigma", _one_fraction(root))
         self.relations[symbol] = self.field(equation.expression().xreplace({x: symbol})).parts()[0]
@@ -154,6 +154,14 @@ class Roots:
                 top = horner(quotient, self.field(z))
                 bottom *= (self.field(named.outer) / factor.value) ** exponent
         return top / bottom
+
+    def parametrised(self, value: Ratio, symbol: Symbol) -> Ratio:
+        """With a parameter written in the root, if one can be. Equal values then look alike, and cancel."""
+        relation = self.relations[symbol]
+        for atom in relation.used():
+            if atom != symbol and len(terms := relation.coefficients(atom)) == 2:
+                return value.subs(atom, -terms[0] / terms[1])
+        return value
 
     def shortest(self, value: Ratio) -> Ratio:
         """Use each root's equation, to lower its powers or to replace a parameter, if that shortens the value."""

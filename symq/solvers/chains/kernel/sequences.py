@@ -56,6 +56,16 @@ class Level(Count):
         self.working, self.phases, self.label = working, phases, label
 
     @once
+    def var(self) -> Result:
+        first, second = self.moment(1), self.moment(2)
+        if sympy.count_ops(first.value) <= _LARGEST_SPLIT // 4:
+            return super().var()
+        label = name(rf"\mathrm{{Var}}[{self.names.letter}]")()
+        sides = label, second.name - first.name**2, second.value - first.value**2
+        text = "Subtract the square of the mean from the second moment. Multiplied out, it would be longer."
+        return self.board.conclude(text, *sides, uses=[first, second], tidy=False)
+
+    @once
     def _single(self, index: int) -> Result | None:
         closed, found = self.source.closed(), self.working.term(self.phases, 0, index)
         if found is None:

@@ -12,6 +12,7 @@ import sympy
 from flint import fmpq
 from sympy import Symbol
 
+from symq import progress
 from symq.algebra.balls import Imprecise, Scope, precision
 from symq.algebra.balls.scope import ball, size
 from symq.algebra.constraints import Constraint, Domain
@@ -24,7 +25,7 @@ from symq.solvers.chains.kernel.outline import needs_a_value
 from symq.symbols import keyword, z
 
 #: How many values are compared beyond the least that the working covers: enough to show a short period.
-_BEYOND = 5
+_BEYOND = 4
 
 
 def limits(working: InSymbols) -> Iterator[Constraint]:
@@ -35,10 +36,12 @@ def limits(working: InSymbols) -> Iterator[Constraint]:
     for symbol in symbols:
         if general:
             raise needs_a_value(symbol, "A symbolic jump is not solved together with a general batch.")
-        safe = (
-            layout.least_threshold if layout.cut else max(level for level, _ in [(0, 0), *layout.states]) + 2
-        )
-        wrong = [value for value in range(1, safe + _BEYOND) if not _agrees(working, symbol, value)]
+        if layout.cut:
+            safe = max(layout.least_threshold, 2 * layout.outline.offset + 1)
+        else:
+            safe = max((level for level, _ in layout.states), default=0) + 2
+        last = safe + _BEYOND
+        wrong = [value for value in range(1, last + 1) if not _agrees(working, symbol, value, last)]
         if wrong and wrong[-1] >= safe:
             raise needs_a_value(
                 symbol, f"The form of the answer changes with the value of {keyword(symbol)}."
@@ -51,7 +54,8 @@ def limits(working: InSymbols) -> Iterator[Constraint]:
             yield Constraint(keyword(symbol), symbol - wrong[-1], Domain.POSITIVE, message)
 
 
-def _agrees(working: InSymbols, symbol: Symbol, value: int) -> bool:
+def _agrees(working: InSymbols, symbol: Symbol, value: int, last: int) -> bool:
+    progress.report(f"Comparing small values of {keyword(symbol)}", value, last)
     board, fixed = working.board, {symbol: fmpq(value), z: fmpq(5, 17)}
     conditions = [board.expand(condition) for condition in board.conditions]
     constraints = [c.subs({symbol: sympy.Integer(value)}) for c in board.constraints]

@@ -32,6 +32,9 @@ MAX_SYMBOLIC = (16, 120, 30)
 #: and for the working of a numeric chain to be written out.
 _MAX_WRITTEN = (6, 30, 12)
 
+#: The highest degree of an equation whose root a numeric chain's answers are written in.
+_MAX_NAMED = 13
+
 _outline = lru_cache(maxsize=4)(Outline)
 
 
@@ -100,8 +103,13 @@ class Kernel(ChainSolution):
         common: Any = self.board, notation, notation.transformed(self.board, self._balance), stable.step
         if numeric and not _within(layout, _MAX_WRITTEN):
             return InNumbers(*common)
-        algebra = Algebraic(self.board, layout, self.batches)
-        if numeric and not algebra.nameable:
+        try:
+            algebra = Algebraic(self.board, layout, self.batches)
+        except NotDerivable:
+            if not numeric:
+                raise
+            return InNumbers(*common)
+        if numeric and not (algebra.nameable and all((f.degree or 0) <= _MAX_NAMED for f in algebra.mixed)):
             return InNumbers(*common)
         working = InSymbols(*common, algebra)
         self.board.constraints += tuple(sizes.limits(working))
