@@ -125,7 +125,7 @@ def law_from_file(keyword: str, text: str) -> Any:
     unit = f", in {sample.unit}" if sample.unit else ""
     echo(f"{keyword} = {law}, from {result.n} {what} {sample.label}{unit}", err=True)
     for warning in warnings:
-        echo(f"Warning: {keyword}: {warning}".replace("the empirical law", f"@{path}:empirical"), err=True)
+        echo(f"Warning: {keyword}: {warning}".replace("the empirical law", f"@{text}:empirical"), err=True)
     return law
 
 

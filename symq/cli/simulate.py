@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-from symq.cli.common import _PART, json_option, load_model, only_values
+from symq.api.spelling import _PART
+from symq.cli.common import json_option, load_model, only_values
 from symq.cli.console import echo, echo_json
 from symq.errors import ModelError, ParseError, suggestion
 from symq.simulation import Estimate, Simulation
@@ -17,7 +18,7 @@ _NOT_QUANTITIES = {"diverging", "path", "seed", "summary", "warnings"}
 
 
 @click.command("simulate")
-@click.argument("model")
+@click.argument("model", required=False)
 @click.argument("values", nargs=-1)
 @click.option(
     "-q",
@@ -32,11 +33,36 @@ _NOT_QUANTITIES = {"diverging", "path", "seed", "summary", "warnings"}
 @click.option("--confidence", metavar="X", help="Confidence level of the intervals. Default: 0.95.")
 @click.option("--replications", metavar="N", help="Independent runs to pool. Default: 1.")
 @click.option("--seed", metavar="N", help="Seed of the random numbers. Default: a fresh one, printed.")
+@click.option(
+    "--trace", metavar="FILE", help="Replay these arrival instants and service times, without MODEL."
+)
+@click.option("-o", "--output", metavar="FILE", help="With --trace: save each customer's times as CSV.")
 @json_option
 def command(
-    model: str, values: tuple[str, ...], quantities: tuple[str, ...], as_json: bool, **flags: str | None
+    model: str | None,
+    values: tuple[str, ...],
+    quantities: tuple[str, ...],
+    trace: str | None,
+    output: str | None,
+    as_json: bool,
+    **flags: str | None,
 ) -> None:
-    """Estimate MODEL's steady state by simulation, with confidence intervals."""
+    """Estimate MODEL's steady state by simulation, with confidence intervals.
+
+    With --trace, replay a recorded file instead, as in: --trace log.csv servers=2 discipline=LIFO
+    """
+    if trace is not None:
+        from symq.cli.trace import run_trace
+
+        seed = flags.pop("seed")
+        if quantities or any(flags.values()):
+            raise ModelError(
+                "A trace is replayed once and whole. Of the options, keep --seed, -o and --json."
+            )
+        run_trace(trace, values if model is None else (model, *values), seed, output, as_json)
+        return
+    if model is None or output is not None:
+        raise ModelError("Give a MODEL such as M/M/1, or --trace FILE. Only a trace takes -o.")
     given = only_values(values)
     options = {name: value for name, value in flags.items() if value is not None}
     for name in [name for name in flags if name in given]:
