@@ -181,7 +181,7 @@ def _letters(node: Expr, names: Names) -> Iterator[tuple[str, Expr]]:
 
 def _factor(answer: Answer, truth: Expr, claim: Expr) -> Expr | None:
     try:
-        ratio = Field()(truth) / Field()(claim)
+        ratio = Field()(truth) / claim
         tidy = answer.result.board.tidy(ratio.expression()) if len(ratio) < 12 else None
     except (SymqError, ZeroDivisionError):
         return None

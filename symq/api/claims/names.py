@@ -20,7 +20,9 @@ from symq.models import Rules, Station
 from symq.parsing.values import match, read_value
 from symq.symbols import lam, loosely, mu, n, rho
 
-_QUANTITIES = {"L": "L", "Ls": "L", "Lq": "Lq", "LQ": "Lq", "W": "W", "Ws": "W", "Wq": "Wq", "WQ": "Wq"}
+#: E[N_q] is looked up as ENq.
+_SPELLINGS = {"L": "L Ls EN EL", "Lq": "Lq LQ ENq ENQ ELq", "W": "W Ws ET", "Wq": "Wq WQ ETq ETQ EWq"}
+_QUANTITIES = {key: name for name, keys in _SPELLINGS.items() for key in keys.split()}
 
 
 class Usual:

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy
 from sympy import Expr
+from sympy.logic.boolalg import Boolean
 
 from symq.algebra.exact import exact
 from symq.algebra.printing import plain
@@ -17,11 +18,11 @@ from symq.api.claims.vocabulary import Names
 from symq.api.problem import Answer
 from symq.errors import ModelError, ParseError, SymqError
 from symq.laws import Law
-from symq.parsing.latex.claims import Claim, letters_of, read_claim, variable_letter
+from symq.parsing.latex.claims import Claim, letters_of, read_claim, variable_letters
 from symq.parsing.latex.definitions import within
 from symq.parsing.latex.expressions import Cursor, Name, Reader
 from symq.parsing.latex.ranges import read_range
-from symq.parsing.latex.tokens import Kind, Token, relations, split
+from symq.parsing.latex.tokens import Kind, Token, relations, spelling, split
 from symq.parsing.values import match, read_value
 from symq.symbols import n, parameter
 
@@ -90,7 +91,9 @@ def _expression(claim: Any) -> Any:
         return claim.expr
     if isinstance(claim, sympy.Eq):
         return claim.rhs
-    return claim if isinstance(claim, Expr | sympy.Rel) else exact(claim, "The claim")
+    if isinstance(claim, bool):
+        return sympy.true if claim else sympy.false
+    return claim if isinstance(claim, Expr | Boolean) else exact(claim, "The claim")
 
 
 def _named_in(parts: Claim, usual: Usual) -> dict[str, Any]:
@@ -98,9 +101,9 @@ def _named_in(parts: Claim, usual: Usual) -> dict[str, Any]:
     found: dict[str, Any] = {}
     variable = usual.answer.question.variable
     if variable is not None and relations(parts.main):
-        letter = variable_letter(split(parts.main, Kind.RELATION)[0])
-        if letter is not None and match(letter, usual.own) is None:
-            found[letter] = variable
+        letters = variable_letters(split(parts.main, Kind.RELATION)[0])
+        free = [letter for letter in letters if match(letter, usual.own) is None]
+        found |= dict.fromkeys(free[: variable.name not in letters], variable)
     for remark in parts.remarks:
         key = _defined_key(remark)
         if key is not None and key not in found and match(key, usual.answer.parameters) is None:
@@ -126,12 +129,14 @@ def _sides(parts: Claim, names: Names) -> list[Stated]:
     *earlier, last = parts.sides
     written = names.vetted(Reader(names).read(last, parts.main[-1]))
     remarks = tuple(found for remark in parts.remarks if (found := _remark(remark, names)) is not None)
+    remarks += tuple(names.needs)
     sides = []
     for side in earlier[1:]:
         # A step on the way may use names that only its own text explains, or that mean something else here.
         if not letters_of(side) & {"L", "W"}:
             try:
-                sides.append(Stated(names.vetted(Reader(names).read(side, owner)), names, remarks))
+                step = names.vetted(Reader(names).read(side, owner))
+                sides.append(Stated(step, names, (*remarks, *names.needs)))
             except SymqError:
                 continue
     return [*sides, Stated(written, names, remarks)]
@@ -139,6 +144,8 @@ def _sides(parts: Claim, names: Names) -> list[Stated]:
 
 def _inequality(parts: Claim, names: Names) -> Any:
     """In "ρ = λ/μ < 1" the condition is the last comparison."""
+    if (word := spelling(parts.main)) in ("always", "never"):
+        return sympy.true if word == "always" else sympy.false
     for tokens in (parts.main, *parts.remarks):
         marks = relations(tokens)
         equal = [mark for mark in marks if mark.text == "=="]

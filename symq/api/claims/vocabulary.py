@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy
 from sympy import Dummy, Expr, Symbol
+from sympy.core.function import AppliedUndef
 
 from symq.algebra.exact import exact
 from symq.algebra.nodes import put
@@ -25,6 +26,7 @@ from symq.symbols import is_higher_moment, keyword, loosely, parameter
 _MEASURES = ("Var", "VAR", "var", "V", "sigma", "SCV", "CV", "Cv", "C")
 _WORDS = ("Var", "VAR", "var", "SCV", "CV", "scv", "Lq", "Wq", "Ls", "Ws", "oo", "inf")
 _PROBABILITIES = ("P", "p", "pi", "Pi")
+_SUBSCRIPTED = {"I": "besseli", "E": "expint"}
 _CONSTANTS = {"e": sympy.E, "pi": sympy.pi, "oo": sympy.oo, "inf": sympy.oo}
 
 
@@ -38,14 +40,21 @@ class Names(Vocabulary):
         self.words = {word for word in (*own, *bound, *_WORDS) if len(word) > 1 and not word[-1].isdigit()}
         self.words |= {word for word in (*own, *bound) if "_" in word}
         self.meanings: dict[Expr, Expr] = {}
+        #: What the claim takes for granted: Pₙ₋₁ needs n ≥ 1.
+        self.needs: list[Any] = []
         self.slashes: list[Token] = []
         self._open: set[str] = set()
         self._random: dict[Any, Dummy] = {}
         expr = usual.answer.result.expr
+        self.functions = frozenset(
+            type(part) for part in expr.atoms(sympy.Function) - expr.atoms(AppliedUndef)
+        )
         elements = expr.atoms(sympy.Indexed) | set().union(
             *(v.atoms(sympy.Indexed) for v in usual.own.values())
         )
         self.sequences = {loosely(str(element.base)): element.base for element in elements}
+        aliases = {key: loosely(value) for key, value in self.bound.items() if isinstance(value, str)}
+        self.sequences |= {key: self.sequences[own] for key, own in aliases.items() if own in self.sequences}
 
     def divides(self, slash: Token, divisor: Expr, factor: Expr) -> bool:
         self.slashes.append(slash)
@@ -99,6 +108,8 @@ class Names(Vocabulary):
             return self._bound_name(name)
         if token.text in self._random and not token.accent:
             return self._random[token.text]
+        if token.is_letter("i") and token.font == "mathrm":
+            return sympy.I
         if name.sub is not None and loosely(token.text) in self.sequences:
             return self.sequences[loosely(token.text)][reader.read(name.sub, token)]
         found = self._with_argument(name, reader) if name.bracket is not None else None
@@ -151,6 +162,12 @@ class Names(Vocabulary):
         starred = name.token.accent in ("tilde", "hat") or bool(name.sup and name.sup[0].is_sign("*"))
         if self._is_own(name.key) and not starred:
             return None
+        wanted = _SUBSCRIPTED.get(letter) if name.sub else letter
+        if (function := next((f for f in self.functions if f.__name__.lower() == wanted), None)) is not None:
+            parts = [*reader.listed(name.sub, name.token)] if name.sub else []
+            return reader.guarded(
+                name.token, function, *parts, *reader.listed(name.take_bracket(), name.token)
+            )
         if letter == "E" and name.sub is None:
             return self._expectation(name.take_bracket(), name.token, reader)
         if (
@@ -187,7 +204,7 @@ class Names(Vocabulary):
             x for x in letters_of(inside) if self.usual.law(x) is not None and not self._is_own(x)
         )
         key = f"E_{spelling(inside)}"
-        if loosely(key) in self.bound or not letters:
+        if loosely(key) in self.bound or not letters or inside[0].is_letter("T", "N", "W", "L"):
             return self._by_key(key)
         variable = self._random[letters[0]] = Dummy(letters[0])
         try:
@@ -224,6 +241,8 @@ class Names(Vocabulary):
         }:
             raise self._unknown(replace(name, sub=index).key)
         value = self.usual.probability(level)
+        if level.free_symbols and not level.has(Dummy) and level.as_coeff_Add()[0] < 0:
+            self.needs.append(level >= 0)
         return (
             value
             if written.has(Dummy)

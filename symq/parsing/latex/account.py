@@ -11,10 +11,10 @@ from sympy import Expr, oo
 from symq.algebra.nodes import put
 from symq.algebra.printing import plain
 from symq.models import ONLY_PHASE, Rule, Rules
+from symq.parsing.latex.accepting import Recovered
 from symq.parsing.latex.audit import probability
 from symq.parsing.latex.definitions import within
 from symq.parsing.latex.placing import Placed
-from symq.parsing.latex.recovery import Recovered
 from symq.parsing.latex.recursions import Recursion
 from symq.parsing.latex.systems import System
 from symq.steps import Equation, Kind, Prose, Step, eq, step

@@ -9,6 +9,8 @@ from symq.parsing.latex.tokens import Kind
 
 #: How far, in lines, a sentence of its own may stand from the equation whose range it gives.
 _NEAR = 3
+#: No sentence has more words than this.
+_FAR = 200
 
 
 def attach(statements: list[Statement]) -> None:
@@ -20,10 +22,22 @@ def attach(statements: list[Statement]) -> None:
     edges = [-1, *equations, len(statements)]
     for index in range(len(edges) - 1):
         low, high = edges[index], edges[index + 1]
-        loose = [at for at in range(low + 1, high) if statements[at].role is Role.CONDITION]
-        for at in (at for at in loose if statements[at] not in placed):
-            following = statements[high + 1 : edges[index + 2]] if index + 2 < len(edges) else []
-            _in_prose(statements, low, at, high, following)
+        following = statements[high + 1 : edges[index + 2]] if index + 2 < len(edges) else []
+        last, owners = -1, list[Statement]()
+        for at in range(low + 1, high):
+            if statements[at].role is Role.CONDITION and statements[at] not in placed:
+                # In "for n ≥ 1 and n < K" the second condition goes where the first went.
+                if not (owners and _are_joined(statements[last : at + 1])):
+                    owners = _in_prose(statements, low, at, high, following)
+                for equation in owners:
+                    equation.conditions.append(statements[at])
+                last = at
+
+
+def _are_joined(parts: list[Statement]) -> bool:
+    words = [part for part in parts if part.role is Role.WORDS]
+    marks = [part for part in parts if part.tokens[0].is_sign(".", ":")]
+    return len(words) <= 1 and not marks and parts[0].line == parts[-1].line
 
 
 def _on_row(row: list[Statement]) -> set[Statement]:
@@ -39,39 +53,39 @@ def _on_row(row: list[Statement]) -> set[Statement]:
     return {part for part in row if part.role is Role.CONDITION}
 
 
-def _in_prose(statements: list[Statement], low: int, at: int, high: int, following: list[Statement]) -> None:
+def _in_prose(
+    statements: list[Statement], low: int, at: int, high: int, following: list[Statement]
+) -> list[Statement]:
+    """The equations for a condition that stands between those at `low` and `high`."""
     condition = statements[at]
-    before, after = statements[low + 1 : at], statements[at + 1 : high]
-    above = _wanting(statements, low, -1, condition)
-    below = _wanting(statements, high, 1, condition)
-    runs_on = (
-        not _ends_sentence(before)
-        and not _starts_sentence(before)
-        and not _is_next_paragraph(statements, low, at)
-    )
-    leads_in = not _ends_sentence(after)
-    colon = any(part.tokens[0].is_sign(":") for part in after)
-    if not runs_on and not leads_in:
-        runs_on = bool(above) and condition.line - statements[low].last_line <= _NEAR
-        leads_in = not runs_on and bool(below) and statements[high].line - condition.line <= _NEAR
-    owners = below if leads_in else []
-    if above and runs_on:
-        others = any(
-            part.role is Role.CONDITION and part.letters & condition.letters for part in after + following
-        )
-        if not owners or others:
-            owners = above
-        elif not colon:
-            above[0].rival = below[0]
-    for equation in owners:
-        equation.conditions.append(condition)
+    before, after = statements[low + 1 : at][-_FAR:], statements[at + 1 : min(high, at + _FAR)]
+    above, below = _wanting(statements, low, -1, condition), _wanting(statements, high, 1, condition)
+    above = above if above and condition.line - statements[low].last_line <= _NEAR else []
+    below = below if below and statements[high].line - condition.line <= 2 * _NEAR else []
+    if [token.text for token in condition.tokens[1:]] == ["<", "0"]:
+        return above  # Pⱼ = 0 for j < 0
+    runs_on, leads_in = not _ends_sentence(before) and not _starts_sentence(before), not _ends_sentence(after)
+    if not (above and runs_on):
+        return below if below and leads_in else above or (below if not runs_on or low < 0 else [])
+    if not (below and leads_in):
+        return above
+    if any(
+        part.role is Role.CONDITION and part.letters & condition.letters for part in after + following[:_FAR]
+    ):
+        return above  # the equation below has a range of its own to come
+    if any(part.tokens[0].is_sign(":") for part in after):
+        return below
+    if statements[low].last_line == condition.line < statements[high].line:
+        return above
+    above[0].rival, below[0].rival = below[0], above[0]
+    return below
 
 
 def _wanting(statements: list[Statement], at: int, step: int, condition: Statement) -> list[Statement]:
     """The equations of the display at `at` that use the condition's letter and have no range for it yet."""
     found: list[Statement] = []
     first = at
-    while 0 <= at < len(statements) and len(found) < 200:
+    while 0 <= at < len(statements) and abs(at - first) < _FAR:
         statement = statements[at]
         if statement.section != condition.section:
             break
@@ -105,7 +119,3 @@ def _ends_sentence(parts: list[Statement]) -> bool:
 def _starts_sentence(parts: list[Statement]) -> bool:
     word = next((part.tokens[0].text for part in parts if part.role is Role.WORDS), "")
     return word[:1].isupper()
-
-
-def _is_next_paragraph(statements: list[Statement], low: int, at: int) -> bool:
-    return low < 0 or statements[at].line - statements[low].last_line > _NEAR

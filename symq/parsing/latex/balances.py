@@ -22,9 +22,9 @@ from symq.errors import ModelError, ParseError, SymqError
 from symq.files import read_text
 from symq.models import ONLY_PHASE, Phase, Rule, Rules
 from symq.parsing.latex import account
+from symq.parsing.latex.accepting import Recovered
 from symq.parsing.latex.definitions import within
 from symq.parsing.latex.ranges import Sizes
-from symq.parsing.latex.recovery import Recovered
 from symq.parsing.latex.recursions import read_recursion
 from symq.parsing.latex.systems import choose, read_document
 from symq.parsing.latex.transitions import Transition

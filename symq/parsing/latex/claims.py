@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from symq.algebra.guards import MAX_LENGTH
 from symq.errors import ParseError
@@ -23,15 +24,14 @@ class Claim:
 
     @property
     def sides(self) -> list[list[Token]]:
-        """What the equals signs join. A rounded value after ≈ is no part of the claim."""
-        exact = self.main
-        marks = relations(exact)
-        if len(marks) > 1 and marks[-1].text == "~":
-            exact = exact[: exact.index(marks[-1])]
-        for mark in relations(exact):
-            if mark.text not in ("==", "~"):
-                raise mark.error("expected a formula, not an inequality")
-        return split(exact, Kind.RELATION)
+        """What the equals signs join. What follows a later ≈ or < is no part of the claim."""
+        marks = relations(self.main)
+        end = next(
+            (mark for at, mark in enumerate(marks) if mark.text != "==" and (at or mark.text != "~")), None
+        )
+        if end is not None and end is marks[0]:
+            raise end.error("expected a formula, not an inequality")
+        return split(self.main if end is None else self.main[: self.main.index(end)], Kind.RELATION)
 
 
 def read_claim(text: str, names: Collection[str]) -> Claim:
@@ -62,15 +62,17 @@ def _refuse_stray_words(found: list[Statement], main: Statement, marked: bool) -
             raise statement.tokens[0].unexpected("a formula, with no words round it")
 
 
-def variable_letter(left: Tokens) -> str | None:
-    """The k of πₖ, p(k) or P(N = k), or the x of F(x) or P(W ≤ x)."""
+def variable_letters(left: Tokens) -> list[str]:
+    """The k of πₖ, p(k) or P(N = k), or the x of F(x) or P(W ≤ x), from right to left."""
     places = [token.items for token in left if token.kind is Kind.GROUP and token.items]
-    places += [[after] for before, after in zip(left, left[1:], strict=False) if before.is_sign("_")]
-    for inside in sorted(places, key=lambda items: -items[0].start):
-        last = split(inside, Kind.RELATION)[-1]
-        if len(last) == 1 and last[0].kind is Kind.LETTER and (last[0].text.islower() or len(inside) > 1):
-            return last[0].text
-    return None
+    places += [(after,) for before, after in pairwise(left) if before.is_sign("_")]
+    places.sort(key=lambda items: -items[0].start)
+    lasts = [(split(inside, Kind.RELATION)[-1], len(inside) > 1) for inside in places]
+    return [
+        last[0].text
+        for last, compared in lasts
+        if len(last) == 1 and last[0].kind is Kind.LETTER and (compared or last[0].text.islower())
+    ]
 
 
 def letters_of(tokens: Tokens) -> set[str]:

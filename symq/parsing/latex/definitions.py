@@ -15,7 +15,7 @@ from symq.parsing.latex.ranges import read_range
 from symq.parsing.latex.statements import Statement
 from symq.parsing.latex.tokens import Kind, relations, split
 from symq.parsing.latex.unknowns import Call, NotSteady, State, Unknowns
-from symq.symbols import n, parameter, rho
+from symq.symbols import lam, mu, n, parameter, rho
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Definition:
     name: Expr
     value: Expr
     condition: sympy.Basic
-    statement: Statement
+    #: 0 for one that is only customary.
+    line: int
     fault: ParseError | None = None
 
     @property
@@ -37,6 +38,13 @@ class Definition:
 def read_definitions(statements: Iterable[Statement], letter: str) -> list[Definition]:
     found = (_definition(statement, letter) for statement in statements)
     return [definition for definition in found if definition is not None]
+
+
+def customary(symbols: set[Symbol]) -> list[Definition]:
+    """What notes leave unsaid: p̄ = 1 − p, and ρ = λ/μ. They are tried only on equations that fail without."""
+    barred = sorted((symbol for symbol in symbols if symbol.name.endswith("_bar")), key=str)
+    found = [Definition(symbol, 1 - parameter(symbol.name[:-4]), sympy.true, 0) for symbol in barred]
+    return found + [Definition(rho, lam / mu, sympy.true, 0)] * ({rho, lam, mu} <= symbols)
 
 
 def _definition(statement: Statement, letter: str) -> Definition | None:
@@ -58,21 +66,23 @@ def _definition(statement: Statement, letter: str) -> Definition | None:
     except NotSteady:
         return None
     except ParseError as error:
-        return Definition(name, name, sympy.true, statement, error)
-    return Definition(name, as_constants(value), sympy.true, statement)
+        return Definition(name, name, sympy.true, statement.line, error)
+    return Definition(name, as_constants(value), sympy.true, statement.line)
 
 
 def _of_sequence(name: Expr, value: Expr, statement: Statement) -> Definition:
     shift, index = name.indices[0].as_coeff_Add()
     fixed = not index.is_Symbol or (not index.name.islower() and not statement.conditions)
     if fixed:
-        return Definition(name.base[n], as_constants(value), sympy.Eq(n, name.indices[0]), statement)
+        return Definition(name.base[n], as_constants(value), sympy.Eq(n, name.indices[0]), statement.line)
     ranges = [read_range(condition.tokens, [index]) for condition in statement.conditions]
     sets = [runs for found in ranges if found for runs in found[1]]
     condition = sympy.And(
         *(sympy.Or(*(within(low + shift, high + shift) for low, high in runs)) for runs in sets)
     )
-    return Definition(name.base[n], as_constants(value.xreplace({index: n - shift})), condition, statement)
+    return Definition(
+        name.base[n], as_constants(value.xreplace({index: n - shift})), condition, statement.line
+    )
 
 
 def within(low: Expr, high: Expr) -> sympy.Basic:

@@ -64,6 +64,8 @@ class Written:
     #: Whether dots or "and so on" follow it.
     goes_on: bool = False
     left_terms: int = 0
+    #: Whether each side is a sum of flows, with nothing subtracted.
+    is_two_flows: bool = False
 
     @property
     def place(self) -> str:
@@ -97,7 +99,10 @@ def read_equation(
     tokens = with_dots(statement.tokens)
     counts = indexed_letters(tokens)
     text = quoted(source, statement.tokens)
-    letters = sorted(counts, key=lambda letter: (-ranking[letter], letter))[:3]
+    sides = [indexed_letters(side) for side in split(tokens, Kind.RELATION)[:2]]
+    letters = sorted(
+        counts, key=lambda x: (-sum(x in side for side in sides) * (ranking[x] > 0), -ranking[x], x)
+    )[:3]
     found = []
     for letter in letters:
         blank = Written(statement, text, letter, Says.ASIDE)
@@ -122,6 +127,11 @@ def _is_attempt(tokens: list[Token], letter: str) -> bool:
     """Whether what could not be read was meant as a balance equation, so that it must not be passed over."""
     left = split(tokens, Kind.RELATION)[0]
     count = state_like(tokens, letter)
+    if any(
+        spelling(token.items) in ("ij", "ji", "kj", "jk") and not token.is_group("(")
+        for token in walk(tokens)
+    ):
+        return False  # the general law, in terms of a matrix
     if tokens[-1].text == "1" and tokens[-2].kind is Kind.RELATION:
         return False  # Σ Pₙ = 1, however it is written
     if letter not in indexed_letters(left) and spelling(left) != "0":
@@ -175,6 +185,8 @@ def _linear(blank: Written, left: Expr, right: Expr) -> Written:
         constant=constant,
         changing=changing,
         lone=lone,
+        is_two_flows=right != 0
+        and not any(term.coefficient.could_extract_minus_sign() for term in own + others),
         left_terms=len(own) if right != 0 else 0,
     )
     if not all(_is_affine(index) for term in made.terms for index in term.indices):
@@ -198,7 +210,7 @@ def _says(made: Written, left: Expr, right: Expr) -> Says:
             if made.is_general and [term.indices for term in terms] == [made.changing]
             else Says.BALANCE
         )
-    if len(terms) < 2 and made.is_general and left.has(State) and right.has(State):
+    if len(terms) < 2 and right.has(State) and any(state.free_symbols for state in left.atoms(State)):
         raise ModelError(
             f"{made} has one probability only. An index such as n + 1 needs braces: {made.letter}_{{n+1}}."
         )

@@ -34,7 +34,9 @@ class Name:
     @property
     def key(self) -> str:
         """The name as a keyword would spell it: mu1, T_s, g_bar."""
-        label = spelling(self.sub or ())
+        label = "".join(
+            t.text if t.is_sign("+", "-", "*", "/", "^") else spelling([t]) for t in self.sub or ()
+        )
         parts = [label] if label and not label.isdigit() else []
         parts += [self.token.accent] * bool(self.token.accent) + ["prime"] * self.primes
         return "_".join([self.token.text + (label if label.isdigit() else ""), *parts])
@@ -46,6 +48,9 @@ class Name:
 
 
 class Vocabulary:
+    #: Functions whose signs are read only where they are known to be in play.
+    functions: frozenset[type] = frozenset()
+
     def meaning(self, name: Name, reader: Reader) -> Expr:
         raise NotImplementedError
 
@@ -178,6 +183,8 @@ class Reader:
                 and operands[-1].is_Number
             ):
                 raise cursor.next.unexpected("an operator between two numbers")
+            if sign is None and cursor.next.gap is Gap.QUAD:
+                raise cursor.next.unexpected("an operator, or a range, after this wide space")
             negative = sign is not None and cursor.next.is_sign("-") and cursor.take()
             factor = -self.factor(cursor) if negative else self.factor(cursor)
             if sign is not None:
@@ -247,8 +254,8 @@ class Reader:
             raise mark.error(str(error)) from None
         except (TypeError, ValueError, OverflowError):
             raise mark.error("this has no meaning for real numbers") from None
-        if value.has(sympy.nan, sympy.zoo, sympy.I):
-            raise mark.error("this has no real value")
+        if value.has(sympy.nan, sympy.zoo):
+            raise mark.error("this has no value")
         return value
 
     def _primary(self, token: Token, cursor: Cursor) -> Expr:
@@ -273,7 +280,7 @@ class Reader:
         if cursor.next.is_group("(", "[", "\\{") and cursor.next.gap < Gap.QUAD:
             name.bracket = cursor.next
         offered = name.bracket
-        if name.key in self.bound:
+        if name.key in self.bound and token.font != "mathsf":
             value = self.bound[name.key]
         elif name.key == "e" and name.sup is not None:
             value = sympy.E

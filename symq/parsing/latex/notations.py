@@ -1,4 +1,4 @@
-"""The notations beyond arithmetic: fractions, functions, sums, cases, and the signs that symq itself prints."""
+"""The notations beyond arithmetic: fractions, functions, sums, integrals and cases."""
 
 from __future__ import annotations
 
@@ -11,7 +11,8 @@ from sympy import Dummy, Expr
 from symq import symbols
 from symq.algebra import guards, nodes
 from symq.algebra.reading import FUNCTIONS
-from symq.parsing.latex.tokens import Gap, Kind, Token, Tokens, relations, rows_of, spelling, split
+from symq.parsing.latex import printed
+from symq.parsing.latex.tokens import Gap, Kind, Token, Tokens, relations, rows_of, split
 
 if TYPE_CHECKING:
     from symq.parsing.latex.expressions import Cursor, Reader
@@ -47,7 +48,7 @@ def read(reader: Reader, token: Token, cursor: Cursor) -> Expr | None:
     ):
         return _repeated(reader, token, cursor, sympy.Sum if token.text == "Sigma" else sympy.Product)
     if token.is_letter("L") and token.font == "mathcal" and cursor.next.is_sign("^"):
-        return _inverse_transform(reader, token, cursor)
+        return printed.inverse_transform(reader, token, cursor)
     return _special_function(reader, token, cursor) if token.is_letter("Gamma", "gamma", "delta") else None
 
 
@@ -83,7 +84,7 @@ def _function(reader: Reader, token: Token, cursor: Cursor) -> Expr:
         if len(items) == 1 and items[0].is_group("(", "\\{"):
             items = items[0].items
         if token.text == "min" and len(items) > 2 and items[1].is_sign(":"):
-            return _quantile(reader, token, items)
+            return printed.quantile(reader, token, items)
         arguments = reader.listed(items, token)
     if token.text == "binomial" and len(arguments) == 2:
         return binomial(reader, token, *arguments)
@@ -117,10 +118,12 @@ def _group(reader: Reader, token: Token, cursor: Cursor) -> Expr | None:
         return reader.guarded(token, _BRACKETS[token.text], reader.read(token.items, token))
     if token.text == "cases":
         return nodes.cases(*(_case(reader, row) for row in rows_of(token.items))) if token.items else None
+    if cursor.next.is_sign("_"):
+        return printed.subscripted(reader, token, cursor)
     if token.text != "[" or not token.items:
         return None
     if token.items[0].kind is Kind.WORD and token.items[0].text == "the":
-        return _root(reader, token)
+        return printed.root(reader, token)
     if relations(token.items):
         return _indicator(reader.condition(token.items, token))
     first, *rest = token.items
@@ -169,7 +172,7 @@ def _repeated(reader: Reader, token: Token, cursor: Cursor, kind: Any) -> Expr:
     if below and len(below) > 2 and below[1].is_sign(":") and kind is sympy.Sum:
         root = Dummy(below[0].text)
         with reader.binding(below[0].text, root):
-            return nodes.OverRoots(reader.product(cursor), root, _zero_of(reader, below[2:], token))
+            return nodes.OverRoots(reader.product(cursor), root, printed.zero_of(reader, below[2:], token))
     letter, low, high = _limits(reader, token, below or (), above)
     index = Dummy(letter)
     with reader.binding(letter, index):
@@ -248,43 +251,3 @@ def _special_function(reader: Reader, token: Token, cursor: Cursor) -> Expr | No
     arguments = reader.listed(cursor.take().items, token)
     reader.guarded(token, guards.factorial, modest(arguments[0], token))
     return known[token.text, count](*arguments, evaluate=False)
-
-
-def _zero_of(reader: Reader, tokens: Tokens, owner: Token) -> Expr:
-    sides = split(tokens, Kind.RELATION, "==")
-    if len(sides) != 2:
-        raise owner.error("expected an equation for the root")
-    return reader.read(sides[0], owner) - reader.read(sides[1], owner)
-
-
-def _root(reader: Reader, token: Token) -> Expr:
-    """[the x in (a, b) with f = 0]"""
-    items = token.items
-    ends = reader.listed(items[3].items, token) if len(items) > 5 and items[1].kind is Kind.LETTER else []
-    if len(ends) != 2:
-        raise token.error("expected [the x in (a, b) with f(x) = 0]")
-    variable = Dummy(items[1].text)
-    with reader.binding(variable.name, variable):
-        return nodes.Root(_zero_of(reader, items[5:], token), variable, *ends)
-
-
-def _quantile(reader: Reader, token: Token, items: Tokens) -> Expr:
-    """min{t : tail ≤ level}"""
-    sides, letter = split(items[2:], Kind.RELATION, "<="), spelling(items[:1])
-    if len(sides) != 2 or letter not in ("t", "n"):
-        raise token.error("expected \\min\\{t : tail \\le level\\}")
-    variable = symbols.t if letter == "t" else symbols.n
-    with reader.binding(letter, variable):
-        tail = reader.read(sides[0], token)
-    kind = nodes.Quantile if letter == "t" else nodes.WholeQuantile
-    return kind(tail, variable, 1 - reader.read(sides[1], token))
-
-
-def _inverse_transform(reader: Reader, token: Token, cursor: Cursor) -> Expr:
-    _, above, _ = cursor.scripts()
-    transform, time = cursor.take("[F(s)](t)"), cursor.take("(t)")
-    if reader.read(above or (), token) != -1 or transform.kind is not Kind.GROUP or not time.is_group("("):
-        raise token.error("expected \\mathcal{L}^{-1}[F(s)](t)")
-    with reader.binding("s", symbols.s):
-        function = reader.read(transform.items, token)
-    return nodes.InverseLaplace(function, symbols.s, reader.read(time.items, token))

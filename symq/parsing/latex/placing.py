@@ -118,7 +118,9 @@ def as_states(row: Row, sizes: Sizes) -> list[Placed]:
 def as_cut(row: Row, sizes: Sizes) -> list[Placed]:
     """The cut that the row balances: the levels below it have one sign, and those above it the other."""
     signs, far = _signs(row, sizes), {n: sympy.Integer(10**8)}
-    for sign in (1, -1) if row.changing is None and 0 not in signs and len(set(signs)) == 2 else ():
+    # Cuts cannot leak, so a slip would go unseen. A long one must be typed as "up = down", with no minus.
+    plain = row.changing is None and (len(row.flows) == 2 or row.written.is_two_flows)
+    for sign in (1, -1) if plain and 0 not in signs and len(set(signs)) == 2 else ():
         below = [
             f.span[2] if f.span else f.level for f, own in zip(row.flows, signs, strict=True) if own == sign
         ]
@@ -150,10 +152,23 @@ def placements(options: list[list[Placed]], sizes: Sizes, top: Expr) -> Iterator
     endless = [c for c in ranged if len(c) > 1 and any(high is oo for _, high in c[0].runs or ())]
     absent = [choices for choices in options if choices[0].runs is None]
     early = [choices for choices in ranged if choices not in endless]
-    # A row that could be either of two states, for all n, is often a cut equation that repeats the others.
+    spare = [choices for at, choices in enumerate(early) if _may_repeat(choices, early[:at])]
+    # A cut equation, or a line of working, should not take a state from an equation whose range is absent.
+    if absent and (spare or endless):
+        yield from _search([[c for c in early if c not in spare], absent, spare + endless], [], sizes, top)
     yield from _search([early, endless, absent], [], sizes, top)
-    if endless and absent:
-        yield from _search([early, absent, endless], [], sizes, top)
+
+
+def _may_repeat(choices: list[Placed], earlier: list[list[Placed]]) -> bool:
+    def states(row: Row) -> set[tuple[Expr, Phase]]:
+        return {(flow.level, flow.phase) for flow in row.flows}
+
+    row = choices[0].row
+    return (
+        len(choices) > 1
+        and bool(earlier)
+        and (row.lone is not None or any(states(row) == states(c[0].row) for c in earlier))
+    )
 
 
 def _search(

@@ -66,7 +66,11 @@ def _with_calls(rows: list[Row], defined: set[Any], notes: list[Any]) -> list[Ro
         notes.append(Prose("# is a product.", f"{letter}({argument})"))
 
     def meant(letter: Any, argument: Expr) -> Expr:
-        return IndexedBase(letter.name)[argument] if letter in sequences else letter * argument
+        if argument == parameter("t"):
+            raise NotDerivable(f"The rate {plain(letter)}(t) changes in time. symq reads constant rates.")
+        # μ(1) and μ(2) are two rates, unless μ also stands alone.
+        subscript = letter in sequences or (argument.is_Atom and letter.is_Symbol and letter not in bare)
+        return IndexedBase(letter.name)[argument] if subscript else letter * argument
 
     return [row.with_rates(lambda rate: rate.replace(Call, meant)) for row in rows]
 
@@ -98,7 +102,7 @@ def _over_sources(flow: Flow, row: Row) -> Flow:
 
     def ends(limit: Expr) -> list[Expr]:
         return [
-            sympy.expand(rest + way * part)
+            way * part if part in (oo, -oo) else sympy.expand(rest + way * part)
             for part in (limit.args if isinstance(limit, sympy.Min | sympy.Max) else [limit])
         ]
 
@@ -120,9 +124,7 @@ def _with_sequence(
         if definition.fault is not None:
             raise definition.fault
     formula = sequence_of(base, definitions)
-    notes.append(
-        Prose(f"By line {definitions[0].statement.line}, #.", sympy.Eq(base[n], formula, evaluate=False))
-    )
+    notes.append(Prose(f"By line {definitions[0].line}, #.", sympy.Eq(base[n], formula, evaluate=False)))
 
     def filled(rate: Expr) -> Expr:
         elements = [element for element in rate.atoms(sympy.Indexed) if element.base == base]
@@ -140,7 +142,10 @@ def _with_constants(rows: list[Row], definitions: list[Definition], notes: list[
             done.add(name)
             rows = [row.with_rates(lambda rate, change={name: value}: put(rate, change)) for row in rows]
             notes.append(
-                Prose(f"By line {definition.statement.line}, #.", sympy.Eq(name, value, evaluate=False))
+                Prose(
+                    f"By line {definition.line}, #." if definition.line else "As usual, #.",
+                    sympy.Eq(name, value, evaluate=False),
+                )
             )
     return rows
 

@@ -2,54 +2,29 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import sympy
 from sympy import Expr, IndexedBase, Symbol, oo
 
-from symq.algebra.field import Field
 from symq.algebra.nodes import put
 from symq.algebra.printing import plain
 from symq.errors import ModelError, NotDerivable, SymqError
 from symq.parsing.latex import rates, transitions
-from symq.parsing.latex.audit import Audit, Fault, probability
-from symq.parsing.latex.definitions import Definition
+from symq.parsing.latex.accepting import Recovered, audited, wrong_sign
+from symq.parsing.latex.definitions import Definition, customary
 from symq.parsing.latex.equations import Says, Written, index_symbols
 from symq.parsing.latex.patterns import continued
-from symq.parsing.latex.placing import Placed, as_cut, as_states, placements, runs_of, sign_of, typical_sizes
+from symq.parsing.latex.placing import Placed, as_cut, as_states, placements, runs_of, typical_sizes
 from symq.parsing.latex.ranges import Sizes
 from symq.parsing.latex.rows import NeedsValue, Row, ranges_of, rows_of
-from symq.parsing.latex.transitions import Transition
 from symq.parsing.values import match
-from symq.steps import Prose
 from symq.symbols import n
 
 _MOST_PLACEMENTS = 12
-
-
-@dataclass(frozen=True)
-class Recovered:
-    """A reading that passed its audit. `values` are already in it, and each of `relations` must be 0."""
-
-    system: list[Placed]
-    transitions: list[Transition]
-    laws: dict[IndexedBase, Any]
-    sizes: Sizes
-    cuts: bool
-    discrete: bool
-    relations: tuple[Expr, ...] = ()
-    notes: tuple[Any, ...] = ()
-    values: Mapping[Symbol, Expr] | None = None
-
-    @property
-    def top(self) -> Expr:
-        return max((high for placed in self.system for _, high in placed.own), key=self.sizes) + int(
-            self.cuts
-        )
 
 
 def recover(system: list[Written], definitions: list[Definition], numbers: Mapping[str, Expr]) -> Recovered:
@@ -66,6 +41,9 @@ def recover(system: list[Written], definitions: list[Definition], numbers: Mappi
     except (NeedsValue, NotDerivable):
         raise
     except ModelError as error:
+        free += customary(
+            {s for written in system for t in written.terms for s in t.coefficient.atoms(Symbol)}
+        )
         if free == shorthands and not numbers:
             raise
         try:
@@ -121,7 +99,7 @@ def _read(system: list[Written], definitions: list[Definition], values: dict[Sym
     stated_sums = [d.name - 1 for d in definitions if d.name.is_Add and d.value == 1]
     failures: list[tuple[int, SymqError]] = []
     for attempt in _attempts(rows, laws, top, failures):
-        found, faults = _audited(attempt, rows, top, stated_sums)
+        found, faults = audited(attempt, rows, top, stated_sums)
         if not faults and stated is not None and found.top != top:
             faults = [
                 f"By {stated} the highest level is {plain(top)}, but the balance equations reach {plain(found.top)}."
@@ -130,7 +108,7 @@ def _read(system: list[Written], definitions: list[Definition], values: dict[Sym
             return replace(found, notes=(*notes, *found.notes))
         failures.append((len(faults), ModelError(faults[0])))
     needs = [error for _, error in failures if isinstance(error, NeedsValue)]
-    raise needs[0] if needs else _wrong_sign(rows) or min(failures, key=lambda failure: failure[0])[1]
+    raise needs[0] if needs else wrong_sign(rows) or min(failures, key=lambda failure: failure[0])[1]
 
 
 def _runs_without_end(written: Written) -> bool:
@@ -192,9 +170,16 @@ def _attempts(
                         found = transitions.joined(
                             [made for placed in system for made in read(placed, laws, sizes)], sizes
                         )
+                        system = [_for_all_cuts(placed) for placed in system] if cuts else system
                         yield Recovered(system, found, laws, sizes, cuts, not cuts and _is_discrete(system))
             except (ModelError, NotDerivable) as error:
                 failures.append((10**6 + cuts, error))
+
+
+def _for_all_cuts(placed: Placed) -> Placed:
+    """A long cut equation is trusted only if it holds from level 0, unlike a state's with an index astray."""
+    long = placed.row.general and len(placed.flows) > 2
+    return replace(placed, runs=[(sympy.S.Zero, placed.own[-1][1])]) if long and placed.own else placed
 
 
 def _tops(options: list[list[Placed]], top: Expr, sizes: Sizes, cuts: bool) -> list[Expr]:
@@ -204,7 +189,12 @@ def _tops(options: list[list[Placed]], top: Expr, sizes: Sizes, cuts: bool) -> l
         return [top]
     highest = max(ends, key=sizes)
     if highest.free_symbols and not any(choices[0].row.general and choices[0].runs for choices in options):
-        return [highest] if cuts else [highest, oo]
+        if cuts:
+            open_ended = next(choices[0].row.written for choices in options if choices[0].runs is None)
+            raise ModelError(
+                f"{open_ended} may stop at level {plain(highest + 1)}, or go on for ever. Give it a range."
+            )
+        return [highest, oo]
     return [oo] if cuts or sizes(highest) < 2 else [oo, highest]
 
 
@@ -227,10 +217,8 @@ def _is_discrete(system: list[Placed]) -> bool:
         for placed, lone in zip(speaking, alone, strict=True)
     )
     return (
-        (enough
-        and any(lone and len(placed.flows) > 2 for placed, lone in zip(speaking, alone, strict=True)))
-        or all(alone)
-    )
+        enough and any(lone and len(placed.flows) > 2 for placed, lone in zip(speaking, alone, strict=True))
+    ) or all(alone)
 
 
 def _is_own(placed: Placed) -> bool:
@@ -239,82 +227,3 @@ def _is_own(placed: Placed) -> bool:
         (old.level, old.phase) == placed.row.lone and (new.level, new.phase) == (placed.level, placed.phase)
         for old, new in pairs
     )
-
-
-def _audited(
-    found: Recovered, rows: list[Row], top: Expr, stated_sums: list[Expr]
-) -> tuple[Recovered, list[str]]:
-    audit = Audit(found.system, found.transitions, found.laws, found.sizes, found.cuts)
-    faults = _gaps(found) or audit.faults()
-    relation = _relation(faults, found.discrete, stated_sums)
-    if faults and relation is None:
-        left_out = audit.left_out() if faults[0].residual is not None else ""
-        return found, [f"{left_out} {fault.message}".strip() for fault in faults]
-    if found.sizes.values:
-        again = Audit(
-            found.system, found.transitions, found.laws, typical_sizes(rows, top, spread=2), found.cuts
-        ).faults()
-        if again and _relation(again, found.discrete, stated_sums) is None:
-            return found, [fault.message for fault in again]
-    notes = []
-    if audit.missing:
-        level, phase = min(audit.missing, key=lambda state: (state[0], str(state[1])))
-        notes.append(
-            Prose(
-                "No flow reaches a state that has no equation, such as #, so its probability is 0.",
-                audit.named((level, phase)),
-            )
-        )
-    return replace(found, relations=() if relation is None else (relation,), notes=tuple(notes)), []
-
-
-def _gaps(found: Recovered) -> list[Fault]:
-    """Cut equations cannot leak, so a cut that has none must be looked for."""
-    own = [run for placed in found.system for run in placed.own]
-    if not own:
-        return [Fault(f"{found.system[0].row.written} is about no state from level 0 up.")]
-    gaps = found.sizes.without([(sympy.S.Zero, found.top - 1)], own) if found.cuts else []
-    written = found.system[0].row.written
-    return [
-        Fault(
-            f"A state is left out: no equation links {plain(probability(written.letter, low, ''))} with "
-            f"{plain(probability(written.letter, low + 1, ''))}. Check the ranges, from that of {written} on."
-        )
-        for low, _ in gaps
-    ]
-
-
-def _relation(faults: list[Fault], discrete: bool, stated_sums: list[Expr]) -> Expr | None:
-    """p + q − 1, if that is all that the leaks come to and the letters are plainly probabilities."""
-    if not faults or any(fault.residual is None for fault in faults):
-        return None
-    field = Field()
-    shared = set.intersection(
-        *({factor.expression() for factor, _ in field(fault.residual).factors()[1]} for fault in faults)
-    )
-    for factor in sorted(shared, key=str):
-        number, rest = factor.as_coeff_Add()
-        letters = sympy.Add.make_args(-number * rest)
-        if (
-            abs(number) == 1
-            and len(letters) > 1
-            and all(letter.is_Symbol and letter != n for letter in letters)
-        ):
-            numbered = len({re.sub(r"\d+$", "", letter.name) for letter in letters}) == 1
-            if discrete or numbered or sympy.Add(*letters) - 1 in stated_sums:
-                return sympy.Add(*letters) - 1
-    return None
-
-
-def _wrong_sign(rows: list[Row]) -> ModelError | None:
-    """With the flow out alone on the left, a minus on the right is a clearer fault than the leak it makes."""
-    sizes = typical_sizes(rows, oo)
-    for row in (row for row in rows if len(row.flows) > 2 and row.written.left_terms == 1):
-        first, *rest = (sign_of(flow.rate, 1, sizes) for flow in row.flows)
-        if first > 0 and rest.count(1) == 1 and not row.flows[0].rate.has(n):
-            flow = row.flows[1 + rest.index(1)]
-            term = plain(flow.rate * probability(row.written.letter, flow.level, flow.phase))
-            return ModelError(
-                f"In {row.written}, the term {term} has the wrong sign: a flow into a state is added."
-            )
-    return None

@@ -15,8 +15,8 @@ from symq.models import ONLY_PHASE, Phase
 from symq.parsing.latex.equations import Span, Term, Written, gathered, index_symbols
 from symq.parsing.latex.ranges import Run, Sizes, preference, read_range
 from symq.parsing.latex.tokens import Kind, relations, split
-from symq.parsing.latex.unknowns import Label
-from symq.symbols import keyword, n
+from symq.parsing.latex.unknowns import SIZE_N, Label
+from symq.symbols import keyword, n, parameter
 
 MAX_ROWS = 600
 MAX_WRITTEN_OUT = 200
@@ -77,7 +77,9 @@ def rows_of(system: list[Written], values: Mapping[Symbol, Expr], notes: list[An
     sizes = {s for found in ranges.values() for sets in found.values() for s in _symbols(sets)} - variables
     rows: list[Row] = []
     for written in system:
-        rows += _Expansion(written, ranges[written], variables, sizes, values, position, width).rows()
+        rows += _Expansion(
+            written, ranges[written], variables, sizes, {SIZE_N: parameter("n"), **values}, position, width
+        ).rows()
         if len(rows) > MAX_ROWS:
             raise ModelError(
                 f"A system may have at most {MAX_ROWS} equations once its phases are written out."
@@ -89,7 +91,7 @@ def ranges_of(written: Written) -> Ranges:
     statement = written.statement
     if statement.rival is not None:
         raise ModelError(
-            f"The range after {written} may belong to it, or to the equation on line {statement.rival.line}. "
+            f"The range next to {written} may belong to it, or to the equation on line {statement.rival.line}. "
             "Put it on the line of its equation."
         )
     indices = set().union(

@@ -39,6 +39,9 @@ _BULLET = re.compile(
     r"^[ \t]*(?:[*•]|[0-9]{1,2}[.)]|\([0-9a-z]{1,2}\)|[-+](?=.*[=$])(?![^$\n]*=\s*0(?![.\d])))[ \t]",
     re.MULTILINE,
 )
+_EATEN = re.compile(
+    r"[\x07\x08\x0b\x0c][a-z]{2}|\t(?:heta|ext\{|frac|ilde|imes|ag\{)|\r(?:ho(?![a-z])|ight[^a-z ])"
+)
 _DEFINITION = re.compile(
     r"\\(?:(?:re)?newcommand|providecommand|DeclareMathOperator|def)\*?\s*\{?\s*(\\[A-Za-z]+)\s*\}?"
     r"\s*(?:\[([0-9])\]|((?:#[1-9]){1,9}))?\s*(?=\{)"
@@ -62,7 +65,7 @@ class Source:
             raise ParseError(f"a text may have at most {MAX_CHARACTERS} characters; keep the part you need")
         self.text = text.replace("\r\n", "\n").replace("\r", "\n")
         self._starts = [0, *(found.end() for found in re.finditer("\n", self.text))]
-        self._refuse_escapes()
+        self._refuse_escapes(text.replace("\r\n", "\n"))
         if prose:
             self.text = _IGNORED.sub(lambda found: _blank(found[0]), self.text)
         self._macros: dict[str, tuple[int, list[str]]] = {}
@@ -83,11 +86,8 @@ class Source:
         line = bisect_right(self._starts, offset)
         return line, offset - self._starts[line - 1] + 1
 
-    def _refuse_escapes(self) -> None:
-        eaten = re.search(
-            r"\x0crac|\x08(?:ar|egin|eta|oxed|inom)|\x07lpha|\t(?:heta|ext\{|frac|ilde)", self.text
-        )
-        if eaten:
+    def _refuse_escapes(self, text: str) -> None:
+        if eaten := _EATEN.search(text):
             problem = 'Python has turned a backslash into a control character; write the text as r"…"'
             raise ParseError(problem, *self.place(eaten.start()))
 
@@ -165,7 +165,7 @@ class Source:
                 done.append(call)
                 continue
             count, body = self._macros[call.text]
-            rest = iter(lambda: waiting.pop() if waiting else None, None)
+            rest = (waiting.pop() for _ in range(len(waiting)))
             arguments = {f"#{at + 1}": _argument(rest, False) for at in range(count)}
             end = max([call.end, *(part.end for given in arguments.values() for part in given)])
             made = [part for text in body for part in arguments.get(text, [Lexeme(text, call.start, end)])]

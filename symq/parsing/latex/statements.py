@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 from symq.parsing.latex.tokens import Gap, Kind, Token, Tokens, relations, rows_of, walk
 
@@ -57,10 +57,13 @@ def statements_of(tokens: Tokens, spread_cases: bool = True) -> list[Statement]:
     block = row = section = 0
     for run in _runs(_without_labels(_opened(tokens, spread_cases))):
         for piece in _pieces(run):
-            first = piece[0]
-            block, row = block + (first.gap is Gap.BLOCK), row + (first.gap >= Gap.LINE)
+            first, role = piece[0], _role(piece)
+            block, row = (
+                block + (first.gap is Gap.BLOCK),
+                row + (first.gap >= (Gap.LINE if role is Role.EQUATION else Gap.ROW)),
+            )
             section += first.kind is Kind.HEADING
-            statement = Statement(_role(piece), piece, block, row, section)
+            statement = Statement(role, piece, block, row, section)
             if _continues_list(found, statement):
                 comma = found.pop()
                 found[-1].tokens += comma.tokens + piece
@@ -84,7 +87,11 @@ def _opened(tokens: Tokens, spread_cases: bool) -> list[Token]:
             gap = max(token.gap, Gap.ROW if token.text in ("cases", "matrix") else Gap.QUAD)
             done += [replace(token, kind=Kind.SIGN, text=";", items=(), gap=gap), *inner]
             done.append(replace(token, kind=Kind.SIGN, text=";", items=(), gap=Gap.NONE))
-        elif not (token.is_group("{") and not token.items and not (done and done[-1].is_sign("_", "^"))):
+        elif (
+            token.items
+            or not token.is_group("{")
+            or any(t and t.is_sign("_", "^") for t in (*done[-1:], after))
+        ):
             done.append(token)
     return done
 
@@ -134,6 +141,11 @@ def _without_labels(tokens: list[Token]) -> list[Token]:
         numbered = re.fullmatch(
             r"[0-9]+([-.][0-9]+)*[a-z']?|\*+|[A-Z]\.?[0-9.]+|(?i:eq)\.?[0-9.]+|[ivx]{2,4}", text
         )
+        numbered = numbered or (re.fullmatch("[A-Za-z]", text) if token.gap >= Gap.QUAD else None)
+        if numbered and _leads_to_label(kept):
+            while kept[-1].kind is Kind.DOTS or kept[-1].is_sign("-"):
+                kept.pop()
+            token = replace(token, gap=Gap.QUAD)
         before = kept[-1] if kept and token.gap < Gap.BLOCK else None
         joined = before is not None and (before.is_sign(*_JOINS) or before.kind is Kind.RELATION)
         indexed = len(kept) > 1 and (kept[-2].is_sign("_") or kept[-1].is_group("(")) and token.gap > Gap.NONE
@@ -144,6 +156,13 @@ def _without_labels(tokens: list[Token]) -> list[Token]:
         else:
             kept.append(token)
     return kept
+
+
+def _leads_to_label(kept: list[Token]) -> bool:
+    """Whether a probability is followed by a line of dots or dashes, as in P₁ ……… (3)."""
+    rest = list(dropwhile(lambda token: token.kind is Kind.DOTS or token.is_sign("-"), kept[:-40:-1]))
+    leader = kept[-1:] and (kept[-1].kind is Kind.DOTS or all(token.is_sign("-") for token in kept[-2:]))
+    return bool(leader) and len(rest) > 1 and (rest[1].is_sign("_") or rest[0].is_group("("))
 
 
 def _runs(tokens: list[Token]) -> Iterator[list[Token]]:

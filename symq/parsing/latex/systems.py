@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import groupby
 
-from sympy import Expr, oo
+from sympy import Expr, Symbol, oo
 
 from symq.errors import ModelError, ParseError, SymqError
+from symq.parsing.latex.accepting import Recovered
 from symq.parsing.latex.attaching import attach
 from symq.parsing.latex.definitions import Definition, read_definitions
 from symq.parsing.latex.equations import Says, Written, read_equation
-from symq.parsing.latex.recovery import Recovered, recover
+from symq.parsing.latex.recovery import recover
 from symq.parsing.latex.scanning import scan
 from symq.parsing.latex.source import Source
 from symq.parsing.latex.statements import Role, Statement, statements_of
@@ -27,7 +28,7 @@ _NEAR = 3
 #: With more paragraphs of equations than this under one heading, only they and their whole are tried.
 _MOST_JOINED = 8
 _USUAL_UNKNOWNS = ("P", "p", "pi", "Pi")
-_AND_SO_ON = ("etc", "ecc", "usw", "and so on", "and so forth", "e così via")
+_AND_SO_ON = ("etc", "ecc", "usw", "and so on", "and so forth", "così via")
 _SOME_LEVELS = {
     "even",
     "odd",
@@ -54,6 +55,8 @@ class Document:
 class System:
     equations: list[Written]
     outcome: Recovered | SymqError
+    #: The lines of the definitions that it uses.
+    defined_on: list[int]
     #: Equations in the same unknown that are no part of it.
     unused: list[Written] = field(default_factory=list)
 
@@ -64,9 +67,10 @@ class System:
     @property
     def lines(self) -> tuple[int, int]:
         parts = [
-            part for written in self.balances for part in (written.statement, *written.statement.conditions)
+            part for written in self.equations for part in (written.statement, *written.statement.conditions)
         ]
-        return min(part.line for part in parts), max(part.last_line for part in parts)
+        lines = [*self.defined_on, *(line for part in parts for line in (part.line, part.last_line))]
+        return min(lines), max(lines)
 
     @property
     def is_read(self) -> bool:
@@ -108,11 +112,13 @@ def read_document(text: str, lines: tuple[int, int] | None) -> Document:
 
 def _in_context(written: Written, statements: list[Statement], at: int) -> Written:
     """Take note of the dots after an equation, and of words that limit its range."""
+    words = ""
     for statement in statements[at + 1 : at + 12]:
         text = statement.tokens[0].text.lower()
         if statement.role in (Role.EQUATION, Role.HEADING):
             break
-        if statement.role is Role.DOTS or (statement.role is Role.WORDS and text.rstrip(" .") in _AND_SO_ON):
+        words += f" {text.rstrip(' .')}" if statement.role is Role.WORDS else ""
+        if statement.role is Role.DOTS or words.strip() in _AND_SO_ON:
             return replace(written, goes_on=True)
         if statement.row == written.statement.row and written.says is Says.BALANCE:
             limiting = statement.role is Role.WORDS and _SOME_LEVELS & set(text.split())
@@ -264,13 +270,16 @@ class _Search:
     def _tried(self, equations: list[Written]) -> System:
         key = tuple(equations)
         if key not in self._outcomes:
+            definitions = self._definitions(equations)
+            names = {
+                s for written in equations for term in written.terms for s in term.coefficient.atoms(Symbol)
+            }
+            used = [d.line for d in definitions if d.name.atoms(Symbol) & names and not d.value.is_number]
             try:
-                outcome: Recovered | SymqError = recover(
-                    equations, self._definitions(equations), self.numbers
-                )
+                outcome: Recovered | SymqError = recover(equations, definitions, self.numbers)
             except SymqError as error:
                 outcome = error
-            self._outcomes[key] = System(equations, outcome)
+            self._outcomes[key] = System(equations, outcome, used)
         return self._outcomes[key]
 
     def _definitions(self, equations: list[Written]) -> list[Definition]:

@@ -126,6 +126,10 @@ def _summed(parts: list[Transition], sizes: Sizes) -> Iterator[Transition]:
         rate = sympy.Add(*(part.rate for part in present))
         at = {**sizes.values, n: sympy.Integer(level)}
         rate = put(rate, {test: test.xreplace(at) for test in rate.atoms(sympy.Rel) if test.has(n)})
+        reached = [
+            f for f in rate.atoms(sympy.Min) if len(f.args) == 2 and n in f.args and f.args[0].is_Integer
+        ]
+        rate = rate.xreplace({f: f.args[0] for f in reached if low.is_Integer and low >= f.args[0]})
         if present and not is_zero(rate):
             yield replace(present[0], run=(low, end - 1), rate=rate)
 
@@ -144,7 +148,9 @@ def _merged(parts: list[Transition], sizes: Sizes) -> list[Transition]:
     done: list[Transition] = []
     for part in parts:
         while (
-            done and done[-1].run[1] + 1 == part.run[0] and (rate := _shared_rate(done[-1], part)) is not None
+            done
+            and done[-1].run[1] + 1 == part.run[0]
+            and (rate := _shared_rate(done[-1], part, sizes)) is not None
         ):
             last = done.pop()
             part = replace(last, run=(last.run[0], part.run[1]), rate=rate)
@@ -152,13 +158,24 @@ def _merged(parts: list[Transition], sizes: Sizes) -> list[Transition]:
     return done
 
 
-def _shared_rate(first: Transition, second: Transition) -> Expr | None:
-    for kept, other in ((second, first), (first, second)):
+def _shared_rate(first: Transition, second: Transition, sizes: Sizes) -> Expr | None:
+    pairs = [(second, first), (first, second)]
+    for kept, other in sorted(
+        pairs, key=lambda pair: (pair[0].run[0] == pair[0].run[1], pair[0].rate.has(sympy.Rel))
+    ):
         at = {n: other.run[0]} if other.run[0] == other.run[1] else {}
-        value = put(kept.rate, at)
-        if not value.has(sympy.zoo, sympy.nan) and is_zero(value - put(other.rate, at)):
+        value, own = (_decided(put(rate, at), sizes) for rate in (kept.rate, other.rate))
+        if not value.has(sympy.zoo, sympy.nan) and is_zero(value - own):
             return kept.rate
     return None
+
+
+def _decided(rate: Expr, sizes: Sizes) -> Expr:
+    """Settle the comparisons among sizes, such as K ≥ 1, that a definition by cases leaves at one level."""
+    tests = [test for test in rate.atoms(sympy.Rel) if test.free_symbols <= set(sizes.values)]
+    rate = put(rate, {test: test.xreplace(sizes.values) for test in tests})
+    extremes = [f for f in rate.atoms(sympy.Min, sympy.Max) if f.free_symbols <= set(sizes.values)]
+    return rate.xreplace({f: (min if isinstance(f, sympy.Min) else max)(f.args, key=sizes) for f in extremes})
 
 
 def _capped(parts: list[Transition]) -> list[Transition]:

@@ -18,6 +18,9 @@ State, Change = sympy.Function("state"), sympy.Function("change")
 #: μ(n + 1), until the whole system shows whether it is a product or an element of a sequence.
 Call = sympy.Function("call")
 
+#: symq prints a size called n, as in M/M/n, in sans serif, to tell it from the level.
+SIZE_N = Symbol("n", integer=True)
+
 _MARKS = {"*": "star", "+": "plus", "-": "minus"}
 
 
@@ -34,7 +37,12 @@ class Unknowns(Vocabulary):
 
     def __init__(self, letter: str, tokens: Tokens = (), glued: bool = False) -> None:
         self.letter, self.glued = letter, glued
-        brackets = [_bracket_after_subscript(run, at) for run, at in _places(tokens, letter)]
+        places = _places(tokens, letter)
+        brackets = [_bracket_after_subscript(run, at) for run, at in places]
+        # Beside pₙ, the p of p(1 − q) is a parameter.
+        self.subscripted = any(run[at + 1].is_sign("_") for run, at in places) and any(
+            run[at + 1].kind is Kind.GROUP and not _is_state(run[at + 1].items) for run, at in places
+        )
         # P₀(n) has two indices, and P₀(λ + μ) is a product.
         self.doubled = all(brackets) and any(len(bracket.items) == 1 for bracket in brackets if bracket)
 
@@ -46,10 +54,12 @@ class Unknowns(Vocabulary):
 
     def meaning(self, name: Name, reader: Reader) -> Expr:
         called = name.bracket is not None and name.bracket.is_group("(", "[", "\\{")
-        if name.token.text == self.letter and (name.sub is not None or called):
+        if name.token.text == self.letter and (name.sub is not None or (called and not self.subscripted)):
             return self._state(name, reader)
         if name.token.kind is Kind.WORD and not name.token.text.isalpha():
             raise name.token.unexpected("a number, a letter or a bracket")
+        if name.token.is_letter("n") and name.token.font == "mathsf":
+            return SIZE_N
         base = replace(name, sub=None).key + self._decoration(name)
         if name.sub is not None:
             parts = _parts(name.sub, glued=True)
@@ -130,6 +140,10 @@ def _is_index(tokens: Tokens) -> bool:
     )
 
 
+def _is_state(tokens: Tokens) -> bool:
+    return all(map(_is_index, split(tokens, Kind.SIGN, ",")))
+
+
 def _places(tokens: Tokens, letter: str | None = None) -> list[tuple[Tokens, int]]:
     """Where a letter stands with a subscript or an argument."""
     found = []
@@ -137,9 +151,14 @@ def _places(tokens: Tokens, letter: str | None = None) -> list[tuple[Tokens, int
         for at, token in enumerate(run):
             rest = [other for other in run[at + 1 : at + 5] if not other.is_sign("'")]
             rest = rest[2:] if rest and rest[0].is_sign("^") else rest
-            if token.kind is Kind.LETTER and letter in (None, token.text) and rest:
-                if rest[0].is_sign("_") or (rest[0].is_group("(", "[", "\\{") and rest[0].gap < Gap.WIDE):
-                    found.append((run, at))
+            called = rest and rest[0].is_group("(", "[", "\\{") and rest[0].gap < Gap.WIDE
+            if (
+                token.kind is Kind.LETTER
+                and letter in (None, token.text)
+                and rest
+                and (called or rest[0].is_sign("_"))
+            ):
+                found.append((run, at))
     return found
 
 
