@@ -57,7 +57,7 @@ def _of_state(scope: Question, index: int) -> Question:
 
 
 class FiniteChain:
-    """A Markov chain on the states 0, 1, …: in discrete time for a stochastic matrix, else in continuous time."""
+    """A chain on the states 0, 1, …: in discrete time for a stochastic matrix, else in continuous time."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -74,7 +74,7 @@ class FiniteChain:
         return Vector(self._problem, partial(Question().then, "stationary"))
 
     def at(self, time: Any = "t", start: Any = 0) -> Vector:
-        """The probabilities at a time, or after so many steps. `start` is a state, or a probability for each."""
+        """The probabilities at a time, or after so many steps, from a state or from a distribution."""
         scope = Question().then("at", exact(time, "The time", (t,)), self._start(start))
         for constraint in scope.constraints():
             constraint.check()

@@ -39,7 +39,8 @@ class Matrix:
             for target, entry in row.items():
                 if (self.discrete or source != target) and not (entry.is_Rational and entry.p > 0):
                     place = entry_name(*((target, source) if self.columns else (source, target)))
-                    message = f"{place} is a {'probability' if self.discrete else 'rate'}, so it cannot be negative."
+                    kind = "probability" if self.discrete else "rate"
+                    message = f"{place} is a {kind}, so it cannot be negative."
                     yield Constraint(place, entry, Domain.RATE, message)
 
     def subs(self, values: Mapping[Symbol, Expr]) -> Matrix:

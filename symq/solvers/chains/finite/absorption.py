@@ -1,4 +1,4 @@
-"""Where a finite chain ends, and how long that takes, from the time that it spends in each transient state."""
+"""Where a finite chain ends, and how long that takes, from the time spent in each transient state."""
 
 from __future__ import annotations
 
@@ -46,8 +46,10 @@ class Absorption:
     @cached_property
     def _solved(self) -> Step:
         text = Prose(
-            f"Let # be the mean {'number of steps' if self.graph.discrete else 'time'} spent in the transient state "
-            f"$i$, starting from {self.start[0]}. On average a state is left as often as it is entered, and the "
+            f"Let # be the mean {'number of steps' if self.graph.discrete else 'time'} spent in "
+            "the transient state "
+            f"$i$, starting from {self.start[0]}. On average a state is left as often as it is "
+            "entered, and the "
             "start counts as one entry.",
             _SPENT(sympy.Symbol("i")),
         )

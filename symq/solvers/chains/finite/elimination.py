@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import sympy
-from flint import acb, arb, fmpq
+from flint import acb, arb, ctx, fmpq
 from sympy import Expr
 
 from symq import progress
@@ -53,21 +53,44 @@ class Arithmetic:
         if self.spent > self.budget:
             raise NotDerivable(self.refusal)
 
+    def quotient(self, top: Any, bottom: Any) -> Any:
+        return top / bottom
+
+    def finished(self, values: dict[State, Any]) -> dict[State, Any]:
+        return values
+
     def expression(self, value: Any, board: Board) -> Expr:
         raise NotImplementedError
 
 
 class Balls(Arithmetic):
+    """Radii would double with each state removed, so they are dropped, and a bound is put back at the end.
+
+    The solution is a ratio of sums of products of m rates, for m states. So a relative error e in the rates
+    changes it by at most 2me, and each of the m removals adds at most (m + 3)e to the rates.
+    """
+
     budget = 3e7
     refusal = "The chain has too many states and transitions to solve. Use simulate()."
 
     def __init__(self) -> None:
         super().__init__()
-        self._scope = Scope({})
+        self._scope, self._error = Scope({}), arb(2) ** (1 - ctx.prec)
 
     def __call__(self, value: Expr) -> arb:
         number = self._scope(value)
-        return number.real if isinstance(number, acb) else arb(number)
+        if not isinstance(number, acb):
+            return arb(number)
+        if not number.is_zero():
+            self._error = self._error.max((number.real.rad() / abs(number.real.mid())).abs_upper())
+        return number.real
+
+    def quotient(self, top: arb, bottom: arb) -> arb:
+        return (top.mid() / bottom.mid()).mid()
+
+    def finished(self, values: dict[State, arb]) -> dict[State, arb]:
+        margin = arb(1, (4 * (len(values) + 3) ** 3 * self._error).abs_upper())
+        return {state: value.mid() * margin for state, value in values.items()}
 
 
 class Fractions(Arithmetic):
@@ -108,13 +131,14 @@ class Symbolic(Arithmetic):
     def expression(self, value: Any, board: Board) -> Expr:
         return board.tidy(value.expression()) if len(value) <= _LONGEST_TIDIED else value.expression()
 
-    def check_total(self, values: Any) -> None:
-        if sum(map(len, values)) > MAX_TOTAL_TERMS:
+    def finished(self, values: dict[State, Any]) -> dict[State, Any]:
+        if sum(map(len, values.values())) > MAX_TOTAL_TERMS:
             raise NotDerivable(self.refusal)
+        return values
 
 
 def exactly(graph: Graph, solve: Callable[[Arithmetic], Found]) -> tuple[Arithmetic, Found] | None:
-    """Run `solve` in exact arithmetic. None if that is too much work and the rates are numbers, so balls will do."""
+    """Run `solve` exactly. None if that is too much work and the rates are numbers, so balls will do."""
     arithmetic = Fractions() if all(rate.is_Rational for rate in graph.distinct_rates) else Symbolic()
     try:
         return arithmetic, solve(arithmetic)
@@ -154,13 +178,13 @@ def eliminate(
             number.spend(rate)
             out += rate
         number.spend(out, len(row) + 1)
-        constant = source[k] / out
+        constant = number.quotient(source[k], out)
         for b, rate in row.items():
             columns[b].discard(k)
             source[b] += constant * rate
         for a in columns[k]:
             other = rows[a]
-            factors[states[a]] = factor = other.pop(k) / out
+            factors[states[a]] = factor = number.quotient(other.pop(k), out)
             number.spend(factor, len(row) + 1)
             lost[a] += factor * lost[k]
             for b, rate in row.items():
@@ -200,9 +224,7 @@ def substituted(pivots: list[Pivot], number: Arithmetic) -> dict[State, Any]:
         value = sum((factor * values[a] for a, factor in pivot.factors.items()), pivot.constant)
         number.spend(value, len(pivot.factors) + 1)
         values[pivot.state] = value
-    if isinstance(number, Symbolic):
-        number.check_total(values.values())
-    return values
+    return number.finished(values)
 
 
 @dataclass(frozen=True)

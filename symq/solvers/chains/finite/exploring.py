@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import sympy
 from flint import fmpq, fmpq_poly
@@ -54,26 +56,40 @@ class _Explorer:
             except ZeroDivisionError:
                 raise ModelError(f"The condition of {rule.place} divides by zero at n = {level}.") from None
             if target >= 0 and (rate := self._rate(rule, state)) != 0:
-                for size, share in self._sizes(rule.batch, self.top - target):
-                    fits = size is not None and target + size <= self.top
-                    yield (target + (size or 0), rule.target_phase) if fits else None, rate * share
+                yield from self._landings(rule, target, rate)
+
+    def _landings(self, rule: Rule, target: int, rate: Expr) -> Iterator[tuple[State | None, Expr]]:
+        sizes: list[Any] = self._sizes(rule.batch, self.top - target) if rule.batch else [(0, None)]
+        for size, share in sizes:
+            fits = size is not None and target + size <= self.top
+            place = (target + (size or 0), rule.target_phase) if fits else None
+            yield place, rate if share is None else rate * share
 
     def _rate(self, rule: Rule, state: State) -> Expr:
         key = rule.rate, state[0] if _varies(rule.rate) else 0
         if key not in self._rates:
-            rate = put(rule.rate, {n: sympy.Integer(state[0])})
-            if rate.has(sympy.zoo, sympy.nan) or _sign(rate) == -1:
+            rate = self._value(rule.rate, state[0])
+            sign = -1 if rate is sympy.nan else _sign(rate)
+            if sign == -1:
                 raise ModelError(
                     f"The rate of {rule.place} is negative or undefined in state {written(state)}, which the "
                     "chain reaches. Add a condition that stops the rule there."
                 )
-            self._rates[key] = sympy.S.Zero if _sign(rate) == 0 else rate
+            self._rates[key] = sympy.S.Zero if sign == 0 else rate
         return self._rates[key]
 
-    def _sizes(self, law: BatchLaw | None, room: int) -> list[tuple[int | None, Expr]]:
+    def _value(self, rate: Expr, level: int) -> Expr:
+        """The rate at a level, or nan. FLINT is tried first, being ten times as fast as SymPy."""
+        with suppress(Undefined, ArithmeticError):
+            if isinstance(value := self._scopes[level](rate), fmpq):
+                return sympy.Rational.from_coprime_ints(int(value.p), int(value.q))
+        found = put(rate, {n: sympy.Integer(level)})
+        return (
+            sympy.nan if found.has(sympy.zoo, sympy.nan) or (found.is_number and not found.is_real) else found
+        )
+
+    def _sizes(self, law: BatchLaw, room: int) -> list[tuple[int | None, Expr]]:
         """The sizes of a batch with their probabilities. None stands for all that are larger than `room`."""
-        if law is None:
-            return [(0, sympy.S.One)]
         if isinstance(law, Discrete):
             if not all(size.is_Integer for size in law.table):
                 raise Undecided("The states depend on the sizes of a batch. Give them values.")
@@ -94,8 +110,10 @@ def _varies(rate: Expr) -> bool:
 
 @lru_cache(maxsize=4096)
 def _sign(rate: Expr) -> int | None:
+    if rate.is_Rational:
+        return (rate.p > 0) - (rate.p < 0)
     if rate.is_number:
-        return int(sympy.sign(rate if rate.is_Rational else rate.evalf(30, chop=1e-25)))
+        return int(sympy.sign(rate.evalf(30)))
     return Field()(rate).sign()
 
 

@@ -86,7 +86,10 @@ class MatrixSolution(Solution):
                 )
         periods = sorted({group.period or 1 for group in self.classes if group.recurrent} - {1})
         if periods:
-            text += f"With period {periods[0]}, a stationary probability is a long-run share of the steps, not a limit."
+            text += (
+                f"With period {periods[0]}, a stationary probability is a long-run share of the "
+                "steps, not a limit."
+            )
         return always_stable(self.board, text)
 
     @cached_property

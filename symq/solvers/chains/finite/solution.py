@@ -11,7 +11,7 @@ from symq.algebra.constraints import completed, parameters_of
 from symq.errors import ModelError, NotDerivable
 from symq.models import ONLY_PHASE, Phase, Rules
 from symq.solvers.chains.base import ChainSolution
-from symq.solvers.chains.finite.exploring import Undecided, constraints_of, finite_graph
+from symq.solvers.chains.finite.exploring import Undecided, constraints_of, finite_graph, horizon
 from symq.solvers.chains.finite.graph import Graph, State, listed
 from symq.solvers.chains.finite.levels import Levels
 from symq.solvers.chains.finite.steady import Hidden, Steady, balance_equations, balance_step
@@ -23,12 +23,16 @@ from symq.solvers.variables.variable import Count
 from symq.steps import Board, Prose, Result, Step, eq
 from symq.symbols import j, n
 
+#: A chain with a higher threshold is not listed until it is asked something, since another method may answer.
+_HIGHEST_PROBED = 10_000
+
 
 def only_class(classes: list[list[State]], remedy: str) -> list[State]:
     if len(classes) > 1:
         shown = " and ".join(listed(members, 4) for members in classes[:2])
         raise ModelError(
-            f"The chain has {len(classes)} closed classes, {'among them ' * (len(classes) > 2)}{shown}, so no "
+            f"The chain has {len(classes)} closed classes, "
+            f"{'among them ' * (len(classes) > 2)}{shown}, so no "
             f"single stationary distribution describes its long run. {remedy}"
         )
     return classes[0]
@@ -40,7 +44,8 @@ def transient_states(graph: Graph, members: list[State]) -> Prose:
     if not others:
         return Prose("Each can be reached from every other.")
     return Prose(
-        "Sooner or later it leaves # for good, so there the probability is 0. The others can all reach each other.",
+        "Sooner or later it leaves # for good, so there the probability is 0. The others can all "
+        "reach each other.",
         listed(others),
     )
 
@@ -51,7 +56,7 @@ class Finite(ChainSolution):
     @classmethod
     def applies(cls, model: Rules) -> bool:
         try:
-            return finite_graph(model) is not None
+            return horizon(model) > _HIGHEST_PROBED or finite_graph(model) is not None
         except Undecided:
             return _finite_with_values(model)
         except (ModelError, NotDerivable):

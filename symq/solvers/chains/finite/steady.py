@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
+from symq.algebra.balls import precision
 from symq.algebra.nodes import cases
 from symq.models import Phase
 from symq.solvers.chains.balance import state as named
@@ -23,6 +24,8 @@ from symq.symbols import n
 
 #: The most equations, or states with numeric rates, that one step lists.
 MOST_LISTED = 60
+#: Enough for a float, and for the first attempt of the recheck, so that one solve serves both.
+_USUAL_BITS = 160
 
 
 @dataclass(frozen=True)
@@ -64,12 +67,13 @@ def balance_equations(graph: Graph, letter: str) -> list[Equation] | None:
         return graph.leaving(state), inflow
 
     runs: list[list[State]] = []
-    for phase in dict.fromkeys(phase for _, phase in graph.rates):
+    phases = dict.fromkeys(phase for _, phase in graph.rates)
+    for phase in phases:
         states = enumerate(state for state in graph.rates if state[1] == phase)
         for _, group in itertools.groupby(states, lambda pair: (pair[1][0] - pair[0], form(pair[1]))):
             run = [state for _, state in group]
             runs += [run] if len(run) > 2 else [[state] for state in run]
-            if len(runs) > MOST_LISTED:
+            if len(runs) > max(MOST_LISTED, 6 * len(phases)):
                 return None
     equations, rank = [], {state: at for at, state in enumerate(graph.rates)}
     for run in sorted(runs, key=lambda run: rank[run[0]]):
@@ -114,7 +118,8 @@ class Steady(Distribution):
         self.listed = self.exact is not None and (len(members) <= MOST_LISTED or not graph.numeric)
         self.numbers = Numbers(partial(probabilities, graph, members))
         if self.exact is None:
-            self.value(Measure("pmf", self.top)).evalf(3)  # refuse now, if even balls are too much work
+            with precision(_USUAL_BITS):
+                self.numbers.table()  # refuse now, if even balls are too much work
 
     def name(self, state: State) -> Expr:
         return named(*state, self.letter)
@@ -174,7 +179,8 @@ class Steady(Distribution):
             for pivot in solved.pivots[: FEW * (len(ratios) <= FEW)]
         ]
         text = Prose(
-            "Eliminate the states one at a time: solve the equation of each for its probability, and put that "
+            "Eliminate the states one at a time: solve the equation of each for its probability, "
+            "and put that "
             "into the other equations."
         )
         back = Prose("Substitute back. Every probability is a multiple of #.", first)
@@ -190,7 +196,8 @@ class Steady(Distribution):
         self._define(lambda phase: self.numbers.node(Measure("pmf", n, phase)))
         how = "exact fractions" if self.exact else "interval arithmetic, at the precision that is asked for"
         text = (
-            f"Eliminate the {len(self.members)} states one at a time, in {how}. Substitute back, and scale the "
+            f"Eliminate the {len(self.members)} states one at a time, in {how}. Substitute back, "
+            "and scale the "
             "probabilities to add up to 1. The first of them:"
         )
         first = [

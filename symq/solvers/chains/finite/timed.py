@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 from sympy import Expr
@@ -61,7 +61,11 @@ class AtTime(Count):
             return self.at(result, t, self.time)
         # There is no formula in t to show first.
         label, value = (side.xreplace({t: self.time}) for side in (result.name, result.value))
-        return self.board.conclude(result.step.prose, label, value, uses=result.step.uses, tidy=False)
+        shown = (
+            replace(e, sides=tuple(side.xreplace({t: self.time}) for side in e.sides))
+            for e in result.step.equations
+        )
+        return Result(label, value, replace(result.step, equations=tuple(shown)), self.board)
 
     def moment(self, order: int) -> Result:
         return self._then(self.general.moment(order))

@@ -36,6 +36,8 @@ from symq.symbols import j, n, s, t, z
 #: The most terms in a symbolic transform, and the most steps that are taken one by one.
 MAX_TRANSFORM_TERMS, MAX_STEPS = 400, 200
 _MAX_PRODUCTS = 4e7
+#: With longer denominators than this in all, as arbitrary floats have, an exact formula is pages of digits.
+_MOST_BITS = 400
 
 Start = Mapping[State, Expr]
 
@@ -49,7 +51,9 @@ def distribution_at(
         stepped = exactly(graph, partial(_stepped, graph, start, int(time)))
         if stepped is not None:
             return Stepped(board, graph, start, uses, *stepped)
-    if graph.numeric and len(graph) > FEW:
+    bits = sum(v.q.bit_length() for rate in graph.distinct_rates for v in rate.atoms(sympy.Rational))
+    most = FEW if all(rate.is_Rational for rate in graph.distinct_rates) else 3
+    if graph.numeric and (len(graph) > most or bits > _MOST_BITS):
         return Numerical(board, Numbers(partial(advanced, graph, start)), graph.discrete, uses)
     return Transformed(board, graph, start, uses)
 
@@ -117,7 +121,10 @@ class Transformed(_Exact):
         label = {state: _named(state, self.mark)(at) for state in states}
         initial = {state: self.start.get(state, 0) for state in states}
         if self.graph.discrete:
-            text = "Multiply by $z^{j+1}$ and sum over the steps $j$, writing $G(z)$ for each generating function."
+            text = (
+                "Multiply by $z^{j+1}$ and sum over the steps $j$, writing $G(z)$ for each "
+                "generating function."
+            )
             equations = [eq(label[b] - initial[b], z * self.net_flow(b, z, self.mark)) for b in states]
             back = [eq(_named(b)(j), Coefficient(label[b], z, j)) for b in states]
         else:
@@ -168,7 +175,7 @@ def _one_step(rows: Mapping[State, Mapping[State, Any]], before: Mapping[State, 
 
 
 def _step_matrix(graph: Graph, number: Arithmetic, pace: Expr = sympy.S.One) -> dict[State, dict[State, Any]]:
-    """The probabilities of one step; in continuous time, at the events of a Poisson process of rate `pace`."""
+    """The probabilities of one step; in continuous time, of a Poisson process of rate `pace`."""
     rows = {a: {**row, a: pace - graph.leaving(a)} for a, row in graph.rates.items()}
     return {a: {b: number(v) / number(pace) for b, v in row.items() if v != 0} for a, row in rows.items()}
 
@@ -232,7 +239,7 @@ class Numerical(Distribution):
             "$p(0)P^t$, for the matrix $P$ of one step" if discrete else "$p(0)e^{Qt}$, for the generator $Q$"
         )
         text = (
-            f"The probabilities at time $t$ are {solution}. There are too many states for a formula, so this "
+            f"The probabilities at time $t$ are {solution}. A formula would be too long, so this "
             "is computed in interval arithmetic, at the precision that is asked for."
         )
         self.solved = step(text, uses=uses, kind=Kind.PRINCIPLE)
@@ -244,7 +251,7 @@ class Numerical(Distribution):
 
 
 def advanced(graph: Graph, start: Start, time: Any) -> dict[State, Any]:
-    """The probabilities at a time as balls, by uniformisation, or by a dense matrix where that is less work."""
+    """The probabilities at a time as balls: by uniformisation, or by a dense matrix if that is less work."""
     number = Balls()
     vector = {state: number(share) for state, share in start.items()}
     if graph.discrete and not (isinstance(time, fmpq) and time.q == 1):

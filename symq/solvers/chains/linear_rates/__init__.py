@@ -1,4 +1,4 @@
-"""Chains whose rates are linear in n: stability, moments, and the generating function, steady or at a time."""
+"""Chains whose rates are linear in n: stability, moments and the generating function."""
 
 from symq.solvers.chains.linear_rates.solution import LinearRates
 

@@ -8,6 +8,7 @@ from typing import Any
 import sympy
 from sympy import Expr
 
+from symq.algebra.constraints import Constraint, Domain
 from symq.algebra.field import Field, Ratio
 from symq.algebra.linear import System
 from symq.algebra.nodes import put
@@ -16,7 +17,7 @@ from symq.models import Phase
 from symq.solvers.chains.balance import unnamed
 from symq.solvers.chains.linear_rates.equations import Equations, Term
 from symq.solvers.chains.linear_rates.integrating import exp_integral
-from symq.steps import Equation, Kind, Prose, Step, eq, name, step
+from symq.steps import Board, Equation, Kind, Prose, Step, eq, name, step
 from symq.symbols import t, x, z
 
 _MOST_TERMS = 200
@@ -47,15 +48,15 @@ def _rows(equations: Equations) -> list[dict[Term, Ratio]]:
 
 
 def steady(equations: Equations) -> Closed | None:
-    slopes = [term for term in equations.unknowns("function") if term.index]
+    slopes = [term for term in equations.unknowns("function") if term.order]
     if equations.unknowns("state") or len(slopes) != 1:
         return None
     return _with_resets(equations) if equations.unknowns("moment") else _homogeneous(equations, slopes[0])
 
 
 def _homogeneous(equations: Equations, slope: Term) -> Closed | None:
-    """Only one phase is differentiated. The other functions, and that derivative, are multiples of its own."""
-    main, tidy, named = slope._replace(index=0), equations.board.tidy, equations.named
+    """One function is differentiated. The others, and that derivative, are multiples of it."""
+    main, tidy, named = slope._replace(order=0), equations.board.tidy, equations.named
     system = System(main, _MOST_TERMS)
     for row in _rows(equations):
         system.add(row)
@@ -95,84 +96,87 @@ def _scalar(equations: Equations) -> tuple[Ratio, Ratio, Ratio] | None:
     return a, b, c
 
 
+def _without_resets(a: Ratio, b: Ratio, tidy: Any) -> tuple[Expr, Expr] | None:
+    """The characteristic of ∂P/∂t = a·∂P/∂z + b·P, and the solution from P(z, 0) = 1."""
+    if not a:
+        return z, sympy.exp(tidy(b.expression() * t))
+    path = _characteristic(a, tidy)
+    value = None if path is None else exp_integral((b / a).expression(), z, path, tidy)
+    return None if value is None else (path, value)
+
+
+def _following(a: Ratio, path: Expr, time: Expr, tidy: Any) -> tuple[Prose, list[Equation], Kind]:
+    speed = tidy(a.expression().xreplace({z: sympy.Symbol("Z")}))
+    text = Prose("The characteristic $Z$ starts at $z$ and moves at the speed #.", speed)
+    return text, [eq(name("Z(#, #)")(z, time), put(path, {t: time}))], Kind.MODEL
+
+
+def _mark_degenerate(board: Board, a: Ratio) -> None:
+    """Where births and deaths balance the integrand is 0/0. This makes a call derive that case afresh."""
+    decay = a.derivative(z).subs(z, 1)
+    if decay.sign() is None:
+        board.constraints += (Constraint("The net growth", decay.expression() ** 2, Domain.RATE),)
+
+
 def _with_resets(equations: Equations) -> Closed | None:
-    """μ(1 − z)P′ + bP + c = 0, where b(1) < 0: every solution but one is unbounded at z = 1."""
+    """aP′ + bP + c = 0, where b(1) < 0. Of its solutions, one is bounded where a is 0."""
     parts, tidy = _scalar(equations), equations.board.tidy
-    if parts is None or (parts[0] / (1 - z)).expression().has(z):
+    if parts is None:
         return None
     a, b, c = parts
-    speed, killing = a / (1 - z), -b.subs(z, 1)
-    order = tidy((killing / speed).expression())
-    along = 1 - (1 - z) * x
-    smooth = exp_integral((-(b + killing) / a).expression(), along, z, tidy)
-    if smooth is None or order.has(z):
+    rate = -b.subs(z, 1) if b.is_rational_in(z) else b.field(-put(b.expression(), {z: sympy.S.One}))
+    found = _without_resets(a, b + rate, tidy)
+    if found is None or found[1].has(sympy.Sum):
         return None
-    integrand = put(c.expression(), {z: along}) * x ** (order - 1) * smooth
-    weight, rest = integrand.as_independent(x, as_Add=False)
-    weight, rest = (
-        (tidy(weight / speed.expression()), rest)
-        if not weight.has(z)
-        else (1 / speed.expression(), integrand)
-    )
-    value = weight * sympy.Integral(rest, (x, 0, 1))
+    path, grown = found
+    _mark_degenerate(equations.board, a)
+    integrand = put(c.expression(), {z: path}) * sympy.exp(-tidy(rate.expression()) * t) * grown
+    weight, rest = put(integrand, {t: x}).as_independent(x, z, as_Add=False)
+    value = weight * sympy.Integral(rest, (x, 0, sympy.oo))
     text = (
-        "The equation is linear and of first order, so it has an integrating factor. Only one solution is bounded "
-        "at $z = 1$: integrate from there, along $1 - (1 - z)x$."
+        "Along it the equation is linear in $x$, with an integrating factor. Only one solution "
+        "stays bounded. "
+        "In it, $x$ is the time since the level was last sent back."
     )
     named = equations.named(Term("function", 0, equations.phases[0]))
-    return Closed({equations.phases[0]: value}, [(text, [eq(named, value)], Kind.ALGEBRA)])
+    lines = [_following(a, path, x, tidy), (Prose(text), [eq(named, value)], Kind.ALGEBRA)]
+    return Closed({equations.phases[0]: value}, list(lines))
 
 
 def in_time(equations: Equations, discrete: bool) -> Closed | None:
-    """Solve ∂P/∂t = a·∂P/∂z + b·P + c from P(z, 0) = 1, along the characteristics."""
+    """Solve ∂P/∂t = a·∂P/∂z + b·P + c from P(z, 0) = 1, where c is the rate of returns to level 0."""
     parts, tidy, phase = _scalar(equations), equations.board.tidy, equations.phases[0]
     if parts is None or parts[2].expression().has(z) or (discrete and parts[0]):
         return None
-    a, b, reset = parts
-    b, named = b + reset * (not discrete), equations.named(Term("function", 0, phase))
-    found = Closed({})
+    (a, b, reset), named = parts, equations.named(Term("function", 0, phase))
     if discrete:
-        factor = tidy((1 + b).expression())
-        limit = tidy((-reset / b).expression()) if reset else 0
-        value, text = limit + tidy(sympy.S.One - limit) * factor**t, "Apply this $t$ times to $P(z, 0) = 1$."
-    elif not a:
-        value, text = (
-            sympy.exp(tidy(b.expression() * t)),
-            "For each $z$ this is a linear equation in $t$, with $P(z, 0) = 1$.",
+        limit = tidy((-reset / b).expression()) if reset else sympy.S.Zero
+        value = limit + tidy(1 - limit) * tidy((1 + b).expression()) ** t
+        return Closed(
+            {phase: value}, [("Apply this $t$ times to $P(z, 0) = 1$.", [eq(named, value)], Kind.ALGEBRA)]
         )
-    else:
-        path = _characteristic(a, tidy)
-        grown = exp_integral((b / a).expression(), z, path, tidy) if path is not None else None
-        if grown is None:
-            return None
-        curve = name("Z(#, #)")
-        lead = Prose(
-            "The characteristic $Z$ starts at $z$ and moves at the speed #.",
-            tidy(a.expression()).xreplace({z: sympy.Symbol("Z")}),
+    found = _without_resets(a, b + reset, tidy)
+    if found is None:
+        return None
+    path, value = found
+    text = Prose("For each $z$ this is a linear equation in $t$, with $P(z, 0) = 1$.")
+    if a:
+        slope = tidy(((b + reset) / a).expression())
+        text = Prose("Since $P(z, 0) = 1$, the logarithm of $P$ is the integral of # from $z$ to $Z$.", slope)
+    if reset:
+        text += (
+            "That is without the returns to level 0. Either there has been none, or the last was $xt$ ago."
         )
-        found.lines.append((lead, [eq(curve(z, t), path)], Kind.MODEL))
-        value = grown
-        text = Prose(
-            "Along it, and with $P(z, 0) = 1$, the logarithm of $P$ is the integral of # from $z$ to $Z$.",
-            tidy((b / a).expression()),
-        )
-    if reset and not discrete:
-        value, text = _restarted(value, reset.expression(), text)
-    found.functions[phase] = value
-    found.lines.append((text, [eq(named, value)], Kind.ALGEBRA))
-    return found
-
-
-def _restarted(value: Expr, rate: Expr, text: Any) -> tuple[Expr, Prose]:
-    words = (text if isinstance(text, Prose) else Prose(text)) + (
-        "That is without the returns to level 0. Either there has been none, or the last was a share $x$ of the time ago."
-    )
-    since = sympy.exp(-rate * t * x) * put(value, {t: t * x})
-    return sympy.exp(-rate * t) * value + rate * t * sympy.Integral(since, (x, 0, 1)), words
+        _mark_degenerate(equations.board, a)
+        rate = reset.expression()
+        since = sympy.exp(-rate * t * x) * put(value, {t: t * x})
+        value = sympy.exp(-rate * t) * value + rate * t * sympy.Integral(since, (x, 0, 1))
+    lines: list[Any] = [_following(a, path, t, tidy)] if a else []
+    return Closed({phase: value}, [*lines, (text, [eq(named, value)], Kind.ALGEBRA)])
 
 
 def _characteristic(speed: Ratio, tidy: Any) -> Expr | None:
-    """Solve Z′ = speed(Z) from Z(0) = z. For a quadratic that is 0 at 1, 1/(1 − Z) obeys a linear equation."""
+    """Solve Z′ = speed(Z) from Z(0) = z. For a quadratic with a root at 1, this is linear in 1/(1 − Z)."""
     parts = [part.expression() for part in speed.subs(z, 1 - x).coefficients(x)]
     if not speed.is_rational_in(z) or len(parts) > 3 or any(part.has(x) for part in parts):
         return None

@@ -111,8 +111,15 @@ def stability(board: Board, shape: Shape, found: list[Drift], uses: Iterable[Any
     closed = [drift for drift in found if not drift.leaving]
     if any(_growth(d.leaving)[0] < 0 and _load(d) != 0 for d in found if d.leaving):
         raise _too_close("the higher its level, the more rarely it takes the way back")
+    if any(d.leaving and d.up and _growth(d.up)[0] > 0 for d in found) and any(
+        d.down and _growth(d.down)[0] <= 0 for d in closed
+    ):
+        raise _too_close("the level multiplies in some phases, and afterwards falls only at a bounded rate")
     if not closed:
-        text = "However high the level, the chain is sent back to a low one at a rate that does not fade. So there is a steady state, whatever the rates."
+        text = (
+            "However high the level, the chain is sent back to a low one at a rate that does not "
+            "fade. So there is a steady state, whatever the rates."
+        )
         return always_stable(board, text, uses)
     words = Prose("Hold the level at a high $n$, and find how fast it rises and falls on average.")
     if any(ONLY_PHASE not in drift.shares for drift in closed):
@@ -156,6 +163,16 @@ def finite_moment(shape: Shape, order: int) -> list[Expr] | None:
         if len(group) > 1 or not all(_stays(flow, group) for flow in flows):
             minors += _leading_minors(group, flows, order)
     return minors
+
+
+def growth_rates(shape: Shape) -> tuple[Expr, ...]:
+    """How fast the level multiplies in each phase. If it does in any, its tail falls only as a power."""
+    rates = []
+    for phase in shape.high_phases(shape.recurrent):
+        flows = [flow for flow in shape.flows if flow.move.source == phase and flow.slope != 0]
+        if all(_stays(flow, [phase]) for flow in flows):
+            rates.append(sympy.Add(*(flow.slope * (flow.rise - flow.fall) for flow in flows)))
+    return tuple(rates)
 
 
 def _leading_minors(group: list[Phase], flows: list[Flow], order: int) -> list[Expr]:

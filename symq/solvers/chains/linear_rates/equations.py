@@ -24,17 +24,17 @@ from symq.symbols import z
 
 
 class Term(NamedTuple):
-    """An unknown of one phase: a derivative of P at z, a derivative at 1, or the probability of a low level."""
+    """An unknown of one phase: a derivative of P at z or at 1, or the probability of a low level."""
 
     kind: str  # "function", "moment" or "state"
-    index: int
+    order: int  # for a state, its level
     phase: Phase
 
 
 class Equations:
     """For each phase, the flow in less the flow out, as a sum of unknowns times functions of z.
 
-    `clock` holds t if the probabilities change with time. `possible` are the low states that are not known to be 0.
+    `clock` holds t if the probabilities change with time. `possible` are the low states that may occur.
     """
 
     def __init__(
@@ -52,18 +52,18 @@ class Equations:
 
     def named(self, term: Term) -> Expr:
         if term.kind == "state":
-            return state(term.index, term.phase)
+            return state(term.order, term.phase)
         if term.kind == "moment":
-            if len(self.phases) == 1 and term.index == 0:
+            if len(self.phases) == 1 and term.order == 0:
                 return sympy.S.One
-            index = marked("M", term.phase).replace("M_{", f"M_{{{term.index},")
-            return name((f"M_{{{term.index}}}" if index == "M" else index) + "(#)" * len(self.clock))(
+            index = marked("M", term.phase).replace("M_{", f"M_{{{term.order},")
+            return name((f"M_{{{term.order}}}" if index == "M" else index) + "(#)" * len(self.clock))(
                 *self.clock
             )
         letter = marked("P", term.phase)
         if self.clock:
-            return name((r"\partial_z " if term.index else "") + letter + "(#, #)")(z, *self.clock)
-        return Prime(name(letter + "(#)")(z), term.index)
+            return name((r"\partial_z " if term.order else "") + letter + "(#, #)")(z, *self.clock)
+        return Prime(name(letter + "(#)")(z), term.order)
 
     def _terms(self, flow: Flow, at_one: bool) -> dict[Term, Expr]:
         """Σ rate(n)·Pₙ·zⁿ for one move."""
@@ -110,7 +110,7 @@ class Equations:
         return expr.xreplace({sizes(z): sizes.body for sizes in self.batches.values()})
 
     def differentiated(self, phase: Phase, order: int, field: Field, used: list[Result]) -> dict[Term, Ratio]:
-        """The net flow's derivative of this order at z = 1, by Leibniz's rule. Batch moments go into `used`."""
+        """A derivative of the net flow at z = 1, by Leibniz's rule. Batch moments go into `used`."""
 
         def batch_moment(sizes: Sizes, wanted: int) -> Expr:
             if wanted == 0:
@@ -129,6 +129,6 @@ class Equations:
                 row[term] = slopes[order] + row.get(term, 0)
                 continue
             for r, slope in enumerate(slopes):
-                moment = Term("moment", term.index + order - r, term.phase)
+                moment = Term("moment", term.order + order - r, term.phase)
                 row[moment] = comb(order, r) * slope + row.get(moment, 0)
         return {term: value for term, value in row.items() if value}

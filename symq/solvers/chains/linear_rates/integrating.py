@@ -12,7 +12,7 @@ from symq.symbols import j, z
 
 
 def exp_integral(slope: Expr, low: Expr, high: Expr, tidy: Tidy) -> Expr | None:
-    """exp of the integral of slope(z) from `low` to `high`, which no pole lies between. None if not elementary."""
+    """exp of the integral of slope(z) from `low` to `high`, with no pole between. None if not elementary."""
     split = _without_symbolic_powers(slope, low, high, tidy)
     fractions = partial_fractions(split[0], z) if split else None
     if split is None or fractions is None:
@@ -49,7 +49,7 @@ def _beyond_the_first(pole: Pole, root: Expr, low: Expr, high: Expr) -> Expr:
 
 
 def _without_symbolic_powers(slope: Expr, low: Expr, high: Expr, tidy: Tidy) -> tuple[Expr, Expr] | None:
-    """Take out each c·(zᵏ − 1)/(z − 1), a geometric sum. Returns the rest, and the integral of what was taken."""
+    """Take out each geometric sum c·(zᵏ − 1)/(z − 1). Returns the rest, and the integral of those."""
     rest, taken = Field()(slope), sympy.S.Zero
     for atom in rest.used():
         if atom.is_Pow and atom.base == z:

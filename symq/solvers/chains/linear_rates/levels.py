@@ -1,4 +1,4 @@
-"""The level of a chain with linear rates, in the steady state or at a time: exactly where that can be done."""
+"""The level of a chain with linear rates, in the steady state or at a time."""
 
 from __future__ import annotations
 
@@ -75,10 +75,12 @@ class _Level(Count):
     @cached_property
     def numeric(self) -> Levels:
         if self.equations.unknowns("state"):
-            why = "The probabilities of the lowest levels enter these equations as unknowns, and no exact method here fixes them."
+            why = (
+                "The probabilities of low levels enter these equations, and no exact method here fixes them."
+            )
         else:
             why = "No exact method here gives this quantity from these equations."
-        law = Truncated(self.board, self.equations.shape.rules, why, [self.stated], self.clock, self.turning)
+        law = Truncated(self.board, self.equations.shape, why, self.stated, self.clock, self.turning)
         return Levels(law, self.names)
 
     @cached_property
@@ -135,10 +137,10 @@ class SteadyLevel(_Level):
             for out, into in equations.sides.values()
         ]
         text = Prose("Multiply by $z^n$ and sum over $n$.")
-        if any(term.index for term in equations.unknowns("function")):
+        if any(term.order for term in equations.unknowns("function")):
             text += r"A factor $n$ in a rate makes a derivative, since $\sum nP_nz^n = zP'(z)$."
         if equations.unknowns("moment") and (
-            len(equations.phases) > 1 or any(t.index for t in equations.unknowns("moment"))
+            len(equations.phases) > 1 or any(t.order for t in equations.unknowns("moment"))
         ):
             text += "$M_0$ and $M_1$ are a function and its derivative at 1."
         return self._stating(text, *series, *summed, uses=self.uses)
@@ -180,21 +182,17 @@ class SteadyLevel(_Level):
         )
 
     def _guarded(self, label: Expr, value: Expr, order: int, grounds: Step) -> Result:
-        condition = self._finite_if(order)
-        text = Prose("Births in proportion to $n$ give the level a long tail.")
+        condition, what = self._finite_if(order), "The level" if order == 1 else f"Its power {order}"
+        text = Prose("Births in proportion to $n$ make the tail long.")
         if condition == sympy.false:
-            text += f"Its power {order} grows faster than the chain's other moves bring it down, so the moment is infinite."
+            text += f"{what} grows faster than it is brought down, so the moment is infinite."
+            shown = eq(label, sympy.oo)
         else:
-            text += Prose(
-                f"Its power {order} is brought down faster than it grows only if #. Otherwise the moment is infinite.",
-                condition,
-            )
-        return Result(
-            label,
-            cases((value, condition), (sympy.oo, True)),
-            step(text, uses=[grounds], kind=Kind.PRINCIPLE),
-            self.board,
-        )
+            text += f"{what} is brought down faster than it grows only under this condition."
+            text += "Otherwise the moment is infinite."
+            shown = eq(label, value, when=condition)
+        made = step(text, shown, uses=[grounds], kind=Kind.PRINCIPLE)
+        return Result(label, cases((value, condition), (sympy.oo, True)), made, self.board)
 
     @once
     def var(self) -> Result:
@@ -233,7 +231,7 @@ class SteadyLevel(_Level):
         text, weights = "The probability of a phase is its function at 1.", {Term("moment", 0, phase): 1}
         # Equations of a higher order hold only if their moments are finite.
         sure = self._finite_if(1) == sympy.true or all(
-            t.index == 0 for row in self.moments.rows(0)[0] for t in row
+            t.order == 0 for row in self.moments.rows(0)[0] for t in row
         )
         found = _unless_too_large(lambda: self.moments.total(text, label, weights)) if sure else None
         return found or self.numeric.phase(phase)
@@ -265,10 +263,11 @@ class LevelInTime(_Level):
             shown.append(eq(unnamed(left), self.equations.written(row)))
         self.board.stand_ins.append(Hidden(tuple(meanings)))
         text = Prose(
-            "The probability of each state changes by the flow in less the flow out. Multiply by $z^n$ and sum "
+            "The probability of each state changes by the flow in less the flow out. Multiply by "
+            "$z^n$ and sum "
             "over $n$, writing $P(z, t)$ for the generating function at time $t$."
         )
-        if any(term.index for term in self.equations.unknowns("function")):
+        if any(term.order for term in self.equations.unknowns("function")):
             text += "A factor $n$ in a rate makes a derivative in $z$."
         return self._stating(text, *shown, uses=self.uses)
 
@@ -285,7 +284,7 @@ class LevelInTime(_Level):
     def _from_closed_form(self, order: int) -> Result:
         found, weights = self._generating, self.moments.power(order)
         slopes = derivatives(found.value, z, 1, order + 1, Field())
-        written = sympy.Add(*(w * Prime(found.name.func(1, t), term.index) for term, w in weights.items()))
-        value = sum(w * slopes[term.index] for term, w in weights.items()).expression()
+        written = sympy.Add(*(w * Prime(found.name.func(1, t), term.order) for term, w in weights.items()))
+        value = sympy.Add(*(w * slopes[term.order].expression() for term, w in weights.items()))
         text = "The derivatives at $z = 1$ are the factorial moments."
         return self.board.conclude(text, self.names.moment(order), written, value, uses=[found])

@@ -73,12 +73,14 @@ class SteadyMoments(_Moments):
     def solved(self, order: int) -> tuple[dict[Term, Ratio], Step] | None:
         """The factorial moments up to this order in each phase, or None if the equations do not fix them."""
         system, one = System(), self.number.field(1)
-        system.add({1: -one, **{Term("moment", 0, phase): one for phase in self.phases}})
-        wanted, stages = [Term("moment", r, phase) for r in range(order + 1) for phase in self.phases], []
+        wanted = [Term("moment", r, phase) for r in range(order + 1) for phase in self.phases]
+        stages: list[tuple[int, bool]] = []
         for stage in self._stages(order + _SPARE_ORDERS):
             stages = [earlier for earlier in stages if earlier[0] != stage[0]] + [stage]
             for row in self._stage(*stage):
                 system.add(row)
+            if stage == (0, False):  # only now, because this equation involves every phase
+                system.add({1: -one, **{Term("moment", 0, phase): one for phase in self.phases}})
             fixed = system.fixed()
             if all(term in fixed for term in wanted):
                 return fixed, self._working(stages, fixed)
@@ -108,7 +110,7 @@ class SteadyMoments(_Moments):
         terms = [Term("moment", r, phase) for phase in self.phases[:3] for r in range(min(order, 2) + 1)]
         at_one = {term: self.equations.named(Term("function", 0, term.phase)).func(1) for term in terms}
         meanings = (
-            eq(unnamed(Prime(f, term.index)), self.equations.named(term)) for term, f in at_one.items()
+            eq(unnamed(Prime(f, term.order)), self.equations.named(term)) for term, f in at_one.items()
         )
         return step(self._naming(), *meanings, uses=[self.stated], kind=Kind.MODEL)
 
@@ -120,7 +122,7 @@ class SteadyMoments(_Moments):
         return eq(unnamed(self.equations.written(left)), self.equations.written(right))
 
     def total(self, text: Prose | str, label: Expr, weights: Mapping[Term, int]) -> Result | None:
-        found = self.solved(max(term.index for term in weights))
+        found = self.solved(max(term.order for term in weights))
         if found is None:
             return None
         value = sum(found[0][term] * weight for term, weight in weights.items())
@@ -130,7 +132,7 @@ class SteadyMoments(_Moments):
 
 
 def _in_order(terms: Any) -> list[Term]:
-    return sorted(terms, key=lambda term: (term.kind, term.index, str(term.phase)))
+    return sorted(terms, key=lambda term: (term.kind, term.order, str(term.phase)))
 
 
 class MomentsInTime(_Moments):
@@ -149,7 +151,7 @@ class MomentsInTime(_Moments):
             else ({}, step(self._naming(), uses=[self.stated], kind=Kind.MODEL))
         )
         (rows, used), field = self.rows(order), self.number.field
-        if lower is None or any(term.kind != "moment" or term.index > order for row in rows for term in row):
+        if lower is None or any(term.kind != "moment" or term.order > order for row in rows for term in row):
             return None
         own = [Term("moment", order, phase) for phase in self.phases]
         initial = [int(order == 0 and term == own[0]) for term in own]

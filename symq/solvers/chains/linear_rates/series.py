@@ -40,6 +40,18 @@ def _at_zero(function: Expr, board: Board) -> Expr:
     return sympy.Mul(*(board.tidy(p.base) ** p.exp if p.is_Pow else board.tidy(p) for p in parts))
 
 
+def _known_series(function: Expr, board: Board) -> tuple[str, Expr] | None:
+    """`_single_series` of each term, and under an integral sign."""
+    if function.is_Add:
+        found = [known for part in function.args if (known := _known_series(part, board)) is not None]
+        return (found[0][0], sympy.Add(*(v for _, v in found))) if len(found) == len(function.args) else None
+    weight, inner = function.as_independent(z, as_Add=False)
+    if not isinstance(inner, sympy.Integral):
+        return _single_series(function, board)
+    known = _single_series(inner.function, board)
+    return known and (known[0], weight * sympy.Integral(known[1], *inner.limits))
+
+
 def _coefficient(function: Expr, index: Expr) -> Expr:
     """Left to evaluation, and inside any integral, whose error is then that of a number."""
     if not function.has(sympy.Integral):
@@ -53,7 +65,7 @@ def _coefficient(function: Expr, index: Expr) -> Expr:
 def probability(closed: Result, label: Expr, index: Expr, parts: list[Expr]) -> Result:
     """The coefficient of z^index in a generating function that is the sum of `parts`."""
     board, wanted = closed.board, Coefficient(closed.name, z, index)
-    known = [found for part in parts if (found := _single_series(part, board)) is not None]
+    known = [found for part in parts if (found := _known_series(part, board)) is not None]
     if index == 0 and not (value := _at_zero(closed.value, board)).has(sympy.nan):
         text, wanted = Prose("Put $z = 0$."), closed.name.xreplace({z: 0})
     elif len(known) == len(parts):

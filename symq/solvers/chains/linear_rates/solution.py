@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
+import sympy
 from sympy import Expr
 
 from symq.algebra.constraints import completed
 from symq.errors import ModelError
 from symq.models import ONLY_PHASE, Phase, Rules
-from symq.solvers.chains.balance import batch_transforms
+from symq.solvers.chains.balance import batch_transforms, state
 from symq.solvers.chains.base import ChainSolution
+from symq.solvers.chains.finite.elimination import FEW
 from symq.solvers.chains.finite.exploring import explore
 from symq.solvers.chains.finite.levels import Levels
 from symq.solvers.chains.finite.solution import Finite
 from symq.solvers.chains.finite.steady import Steady
-from symq.solvers.chains.finite.timed import AtTime, board_for
+from symq.solvers.chains.finite.timed import AtTime, board_for, names_at
 from symq.solvers.chains.finite.transient import distribution_at
 from symq.solvers.chains.linear_rates import drift
 from symq.solvers.chains.linear_rates.equations import Equations
@@ -24,10 +27,21 @@ from symq.solvers.chains.linear_rates.shape import Shape
 from symq.solvers.once import once
 from symq.solvers.solution import Unanswered
 from symq.solvers.variables.variable import Count
-from symq.steps import Board, Result
+from symq.steps import Board, Result, Step
 from symq.symbols import t
 
 _MOST_STEPS = 12
+
+
+def _with_tails_added(side: Expr) -> Expr:
+    """Write the flow back from every level, a constant times Σ Pⱼ, as that constant times 1 − P₀ − …."""
+    changes = {}
+    for total in side.atoms(sympy.Sum):
+        index, low, high = total.limits[0]
+        rate = total.function / state(index)
+        if high is sympy.oo and low.is_Integer and low <= FEW and not rate.has(index):
+            changes[total] = rate * (1 - sympy.Add(*map(state, range(low))))
+    return side.xreplace(changes)
 
 
 class LinearRates(ChainSolution):
@@ -46,13 +60,20 @@ class LinearRates(ChainSolution):
             slopes = [flow.slope for flow in shape.flows if flow.move.source == phase and flow.slope != 0]
             if slopes and self.rules.discrete:
                 raise ModelError(
-                    "A probability that is linear in n leaves the range from 0 to 1 at high levels. Bound it, as in min(n, c)."
+                    "A probability that is linear in n leaves the range from 0 to 1 at high "
+                    "levels. Bound it, as in min(n, c)."
                 )
         return shape
 
     def _prepare(self, board: Board) -> Board:
         board.constraints = completed([*board.constraints, *self.shape.constraints()], ())
         return board
+
+    @cached_property
+    def balance_equations(self) -> Step:
+        stated = super().balance_equations
+        equations = (replace(e, sides=tuple(map(_with_tails_added, e.sides))) for e in stated.equations)
+        return replace(stated, equations=tuple(equations))
 
     @cached_property
     def drifts(self) -> list[drift.Drift]:
@@ -65,7 +86,7 @@ class LinearRates(ChainSolution):
     @cached_property
     def level(self) -> SteadyLevel | Levels:
         shape, uses = self.shape, [self.stability, self.balance_equations]
-        phases = [phase for phase in self.rules.phases if any(phase == state[1] for state in shape.recurrent)]
+        phases = [phase for phase in self.rules.phases if any(phase == found for _, found in shape.recurrent)]
         if shape.graph.is_closed(shape.recurrent):  # the chain dies out, and ends among a few low states
             return Levels(Steady(self.board, shape.graph, shape.recurrent, "P", uses), self.names, phases)
         equations = Equations(self.board, shape, self.batches, phases, shape.possible(shape.recurrent))
@@ -85,7 +106,7 @@ class LinearRates(ChainSolution):
             return stepped
         shape, batches = self.shape, batch_transforms(board, self.rules)
         phases = [
-            phase for phase in self.rules.phases if any(phase == state[1] for state in shape.graph.rates)
+            phase for phase in self.rules.phases if any(phase == found for _, found in shape.graph.rates)
         ]
         equations = Equations(board, shape, batches, phases, shape.possible(), (t,))
         level = LevelInTime(equations, [*self.origin, *(sizes.step for sizes in batches.values())])

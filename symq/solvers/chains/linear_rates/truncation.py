@@ -11,16 +11,19 @@ from flint import acb, arb, ctx, fmpq
 from sympy import Expr
 
 from symq.algebra.balls.roots import midpoint
-from symq.algebra.balls.scope import Value, ball, blurred, size
+from symq.algebra.balls.scope import Value, blurred, size
+from symq.algebra.field import Field
 from symq.errors import NotDerivable, PrecisionError
 from symq.models import Rules
-from symq.solvers.chains.finite.computed import Computed, Measure, Numbers
+from symq.solvers.chains.balance import unnamed
+from symq.solvers.chains.finite.computed import Computed, Measure, Numbers, Table
 from symq.solvers.chains.finite.exploring import explore, horizon, last_zero
 from symq.solvers.chains.finite.graph import Graph
 from symq.solvers.chains.finite.steady import Distribution, probabilities
 from symq.solvers.chains.finite.transient import advanced
-from symq.solvers.chains.linear_rates.shape import recurrent_class
-from symq.steps import Board, Kind, Prose, Result, step
+from symq.solvers.chains.linear_rates.drift import growth_rates
+from symq.solvers.chains.linear_rates.shape import Shape, recurrent_class
+from symq.steps import Board, Kind, Prose, Result, Step, eq, step
 
 _LOWEST_CUT, _REMEMBERED = 32, 24
 
@@ -29,11 +32,28 @@ def _steady(graph: Graph, low: int) -> dict[Any, arb]:
     return probabilities(graph, recurrent_class(graph, low))
 
 
-class _Cuts:
-    """Evaluates a measure at numbers. `turning` are functions of n whose zeros must lie well below the cut."""
+def _neglected(table: Table, cut: int, timed: bool) -> acb:
+    """The probability that has passed the cut, and that of the top eighth, to stand for all above it."""
+    tail = partial(table.total, Measure("sf", sympy.Integer(cut)))
+    return acb(tail(fmpq(7 * cut // 8)) + (1 - tail(fmpq(-1)) if timed else 0))
 
-    def __init__(self, rules: Rules, timed: bool, turning: tuple[Expr, ...]) -> None:
-        self.rules, self.timed, self.turning = rules, timed, turning
+
+def _long_tail(growth: Iterable[Expr]) -> str | None:
+    if not any(Field()(rate).sign() == 1 for rate in growth):
+        return None
+    return (
+        "The level multiplies in some phase, so its tail is too long to be computed from finite chains. "
+        "Use simulate()."
+    )
+
+
+class _Cuts:
+    """Evaluates a measure at numbers. The zeros in n of `turning` must lie well below the cut."""
+
+    def __init__(
+        self, rules: Rules, timed: bool, turning: tuple[Expr, ...], growth: tuple[Expr, ...]
+    ) -> None:
+        self.rules, self.timed, self.turning, self.growth = rules, timed, turning, growth
         self._solved: dict[tuple[Rules, int], Numbers] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -54,20 +74,23 @@ class _Cuts:
             p: sympy.Rational(int(v.p), int(v.q)) for p, v in zip(self.rules.parameters, exact, strict=True)
         }
         rules = self.rules.subs(values)
+        if refusal := _long_tail(rate.xreplace(values) for rate in self.growth):
+            raise PrecisionError(refusal)
         level = int(midpoint(argument).floor()) if measure.kind in ("pmf", "sf") else 0
         least = max(horizon(rules), level, *(last_zero(gap.xreplace(values)) for gap in self.turning))
-        cut, before = max(_LOWEST_CUT, 2 ** (2 * least).bit_length()), None
+        cut = max(_LOWEST_CUT, 2 ** (2 * least).bit_length())
         try:
             while True:
                 table = self._numbers(rules, cut).table(*clock)
-                value, tolerance = table.total(measure, argument), arb(2) ** (-ctx.prec // 2)
-                high = Measure("sf", sympy.Integer(cut))
-                beyond = 1 - table.total(high, fmpq(-1)) + table.total(high, fmpq(3 * cut // 4))
-                if before is not None and acb(beyond).abs_lower() < tolerance:
-                    change = ball(value - before)
-                    if size(change) <= tolerance * size(value) or (isinstance(change, acb) and 0 in change):
-                        return blurred(ball(value), size(change))
-                cut, before = 2 * cut, value
+                value = table.total(measure, argument)
+                error = _neglected(table, cut, self.timed) * cut ** (
+                    1 + (int(argument.p) if measure.kind == "moment" else 0)
+                )
+                if error.abs_lower() <= arb(2) ** (-ctx.prec // 2) * (
+                    arb(1) if size(value).is_zero() else size(value)
+                ):
+                    return value if isinstance(value, fmpq) and not value else blurred(value, size(error))
+                cut *= 2
         except NotDerivable:
             raise PrecisionError(
                 f"The value had not settled when the chain was cut off at level {cut}, which is too large to "
@@ -76,31 +99,40 @@ class _Cuts:
 
 
 class Truncated(Distribution):
+    """`why` says why there is no formula. `turning` is as for `_Cuts`."""
+
     listed, top = False, sympy.oo
 
     def __init__(
         self,
         board: Board,
-        rules: Rules,
+        shape: Shape,
         why: str,
-        uses: Iterable[Any],
-        clock: tuple[Expr, ...] = (),
-        turning: tuple[Expr, ...] = (),
+        stated: Step,
+        clock: tuple[Expr, ...],
+        turning: tuple[Expr, ...],
     ) -> None:
+        rules, growth = shape.rules, () if clock else growth_rates(shape)
         if not all(law.concrete for law in rules.laws):
             raise NotDerivable(
                 f"{why} It can be computed once the batch has a law, such as Geometric(mean=2)."
             )
+        if refusal := _long_tail(growth):
+            raise NotDerivable(f"{why} {refusal}")
         self.board, self.clock, self.parameters = board, clock, rules.parameters
-        self.cuts = _Cuts(rules, bool(clock), turning)
+        self.cuts = _Cuts(rules, bool(clock), turning, growth)
         text = (
-            f"{why} It is computed on evaluation: the chain is cut off at a level and solved as a finite chain, "
-            "and that level is doubled until the digits that are asked for no longer change."
+            f"{why} It is computed on evaluation: the chain is cut off at a level and solved as a "
+            "finite chain, "
+            "and that level is doubled until what lies near it is too small to change the digits "
+            "that are asked for."
         )
-        self.solved = step(text, uses=uses, kind=Kind.PRINCIPLE)
+        self.solved = step(text, uses=[stated], kind=Kind.PRINCIPLE)
 
     def total(
         self, text: Prose | str, label: Expr, measure: Measure, *working: Expr, uses: Any = ()
     ) -> Result:
         value = Computed(partial(self.cuts.total, measure), measure.argument, *self.clock, *self.parameters)
-        return self.board.conclude(text, label, value, uses=[self.solved], tidy=False)
+        # Were a probability defined, the recheck would solve long chains at random rates to test the balance.
+        shown = eq(unnamed(label) if measure.kind in ("pmf", "pgf") else label, value)
+        return Result(label, value, step(text, shown, uses=[self.solved], kind=Kind.PRINCIPLE), self.board)
