@@ -54,14 +54,14 @@ SYMBOLIC = {
 }
 
 
-def environment(phases: int, everywhere: bool) -> list[str]:
+def environment(phases: int, everywhere: bool) -> str:
     """A queue whose rates follow an environment that moves round a ring, or from any phase to any other."""
     rules = []
     for p in range(phases):
         rules += [f"(n, {p}) -> (n + 1, {p}) : {1 + p % 7}/4", f"(n, {p}) -> (n - 1, {p}) : {2 + p % 3}"]
         goals = [q for q in range(phases) if q != p] if everywhere else [(p + 1) % phases]
         rules += [f"(n, {p}) -> (n, {q}) : {1 + (p * p + 31 * q) % 97}/100" for q in goals]
-    return rules
+    return "\n".join(rules)
 
 
 def cpu_time(work: str, before: str = "", repeats: int = 3) -> float:
@@ -76,18 +76,14 @@ def cpu_time(work: str, before: str = "", repeats: int = 3) -> float:
 
 
 def run() -> list[dict]:
-    """Each ratio is the import's time over the chain's, and should be at least `target`, where there is one."""
+    """Each ratio is the import's time over the chain's, and should be at least any `target`."""
     unit = cpu_time("import sympy")
-    jobs = [
-        (
-            name,
-            f"symq.chain({chr(10).join(rules)!r}, time={'discrete' if 'discrete' in name else 'continuous'!r}).L.expr",
-            0.1,
-        )
-        for name, rules in SYMBOLIC.items()
-    ]
+    jobs: list[tuple[str, str, float | None]] = []
+    for name, rules in SYMBOLIC.items():
+        text, time = "\n".join(rules), "discrete" if "discrete" in name else "continuous"
+        jobs.append((name, f"symq.chain({text!r}, time={time!r}).L.expr", 0.1))
     jobs += [
-        (f"50 numeric phases, {name}", f"float(symq.chain({chr(10).join(environment(50, dense))!r}).L)", None)
+        (f"50 numeric phases, {name}", f"float(symq.chain({environment(50, dense)!r}).L)", None)
         for name, dense in (("in a ring", False), ("all joined", True))
     ]
     rows = []

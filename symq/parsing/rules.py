@@ -125,7 +125,8 @@ def _refuse_second_level(code: str, line: int) -> None:
         if re.search(rf",\s*{found[1]}\s*[,)]", states):
             raise NotDerivable(
                 f"The rule on line {line} counts {found[1]} up or down, which makes it a second level. Two "
-                "unbounded levels need a generating function in two variables, and no exact method here solves "
+                "unbounded levels need a generating function in two variables, and no exact "
+                "method here solves "
                 f"for one. Cap {found[1]} and write a rule for each of its values, as in (n, 0) -> (n, 1). "
                 "The chain can then be derived, or run with simulate()."
             )

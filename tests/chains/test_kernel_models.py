@@ -45,7 +45,8 @@ MODELS = {
     ),
     "hysteresis": (
         "(n, low) -> (n + 1, low) : lam if n < 4; (4, low) -> (5, high) : lam; (n, low) -> (n - 1, low) : nu;"
-        "(n, high) -> (n + 1, high) : lam; (n, high) -> (n - 1, high) : mu if n > 2; (2, high) -> (1, low) : mu",
+        "(n, high) -> (n + 1, high) : lam; (n, high) -> (n - 1, high) : mu if n > 2; "
+        "(2, high) -> (1, low) : mu",
         {"lam": 2, "mu": 3, "nu": 1},
     ),
     "two servers with setup": (
@@ -55,6 +56,12 @@ MODELS = {
     ),
     "full bulk": ("n -> n + 1 : lam; n -> n - 4 : mu", {"lam": 3, "mu": 1}),
     "partial bulk": ("n -> n + 1 : lam; n -> max(n - 3, 0) : mu", {"lam": 2, "mu": 1}),
+    "long bulk": ("n -> n + 1 : lam; n -> n - 12 : mu", {"lam": 7, "mu": 1}),
+    "long bulk with a pause": (
+        "(n, on) -> (n + 1, on) : lam; (n, on) -> (max(n - 7, 0), on) : mu if n > 1; (1, on) -> (0, off) : mu;"
+        "(0, off) -> (9, on) : a",
+        {"lam": 3, "mu": 1, "a": 2},
+    ),
     "pairs in, threes out": ("n -> n + 2 : lam; n -> n - 3 : mu", {"lam": 1, "mu": 1}),
     "even levels only": ("n -> n + 2 : lam; n -> n - 2 : mu", {"lam": 1, "mu": 3}),
     "even levels with breakdowns": (
@@ -78,7 +85,8 @@ MODELS = {
         {"lam": 1, "mu": 2},
     ),
     "stages of arrival": (
-        "(n, 1) -> (n, 2) : lam; (n, 2) -> (n, 3) : lam; (n, 3) -> (n + 1, 1) : lam; (n, *) -> (n - 1, *) : mu",
+        "(n, 1) -> (n, 2) : lam; (n, 2) -> (n, 3) : lam; (n, 3) -> (n + 1, 1) : lam; "
+        "(n, *) -> (n - 1, *) : mu",
         {"lam": 2, "mu": 1},
     ),
     "twin phases": (
@@ -100,7 +108,8 @@ MODELS = {
         {"lam": 1, "mu": 2, "r": 1},
     ),
     "geometric batches with setup": (
-        "(n, off) -> (n, on) : theta if n >= 1; (n, *) -> (n + X, *) : lam; (n, on) -> (n - 1, on) : mu if n > 1;"
+        "(n, off) -> (n, on) : theta if n >= 1; (n, *) -> (n + X, *) : lam; "
+        "(n, on) -> (n - 1, on) : mu if n > 1;"
         "(1, on) -> (0, off) : mu",
         {"lam": 0.5, "mu": 2, "theta": 1},
         {"X": "Geometric(mean=2)"},
@@ -136,7 +145,8 @@ MODELS = {
     "partial bulk of b": ("n -> n + 1 : lam; n -> max(n - b, 0) : mu", {"lam": 3, "mu": 1, "b": 5}),
     "clearing from N": ("n -> n + 1 : lam; n -> 0 : xi if n >= N", {"lam": 3, "xi": 1, "N": 2}),
     "batches of k with setup": (
-        "(n, off) -> (n, on) : theta if n >= 1; (n, *) -> (n + k, *) : lam; (n, on) -> (n - 1, on) : mu if n > 1;"
+        "(n, off) -> (n, on) : theta if n >= 1; (n, *) -> (n + k, *) : lam; "
+        "(n, on) -> (n - 1, on) : mu if n > 1;"
         "(1, on) -> (0, off) : mu",
         {"lam": 0.5, "mu": 2, "theta": 1, "k": 3},
     ),

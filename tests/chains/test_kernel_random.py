@@ -45,7 +45,7 @@ def random_rules(rng, rate=lambda number: number):
 
 
 def compare(rules, **values):
-    """Check the chain against the direct solve, refusals included. Returns the chain if it has a steady state."""
+    """Check the chain against the direct solve, refusals included. Returns it if it is stable."""
     chain, model = symq.chain(rules), symq.chain(rules, **values)._problem.model
     if not Kernel.applies(model):
         return None

@@ -16,7 +16,7 @@ from symq.symbols import n
 
 @dataclass(frozen=True)
 class Move:
-    """Where `condition` holds, go at `rate` to n + `amount` (or to `amount`, if not `relative`), plus a batch."""
+    """Where `condition` holds, go at `rate` to n + `amount` (`amount` unless `relative`), plus a batch."""
 
     source: Phase
     goal: Phase

@@ -30,7 +30,7 @@ _LONGEST_DETOUR = 100
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A move with a number for its `amount`, and its rate at each level. The last rate holds from there on."""
+    """A move with a number for its `amount`, and its rate at each level. The last holds from there on."""
 
     move: Move
     amount: int
@@ -49,13 +49,13 @@ class Track:
 
     @cached_property
     def levels(self) -> int:
-        """The levels at which it fires. Python's negative integers have the endless run of bits that is needed."""
+        """The levels at which it fires. A negative integer has an endless run of bits."""
         low = sum(1 << level for level, rate in enumerate(self.rates) if rate != 0)
         return low | (-1 << len(self.rates) if self.lasting else 0)
 
 
 def tracks_of(moves: Sequence[Move], sizes: Mapping[Any, Expr] | None = None) -> list[Track] | None:
-    """The tracks, with `sizes` for the symbols in jumps and conditions. None if a threshold is still unknown."""
+    """The tracks, with `sizes` for the symbols in jumps and conditions. None if one is unknown."""
     found = []
     for move in moves:
         amount = move.amount.xreplace(sizes or {})

@@ -120,7 +120,7 @@ class SkipFree(ChainSolution):
 
     @cached_property
     def low_levels(self) -> tuple[dict[Expr, Expr], Step | None]:
-        """Each of the other boundary probabilities as a multiple of P₀, from the balance of the level below."""
+        """Each other boundary probability as a multiple of P₀, from the balance of the level below."""
         field = Field()
         weights = [field(1)]
         for level in range(self.boundary - 1):
@@ -190,7 +190,7 @@ class SkipFree(ChainSolution):
     @cached_property
     def stability(self) -> Result:
         if self.board.decided(sympy.Lt(self._load(), 1, evaluate=False)) == sympy.false:
-            text = "Away from the boundary the level rises at least as fast as it falls."
+            text = Prose("Away from the boundary the level rises at least as fast as it falls.")
             return load_below_one(self.board, text, self.board.load(self._load()), [self.balance_equations])
         normalised, empty = self.quotient.normalised
         load = self.board.load(self._load())

@@ -34,12 +34,12 @@ from symq.symbols import x, z
 #: With more named roots than this, a formula reads better in the unknown probabilities themselves.
 _MOST_NAMED = 2
 #: So it does when the generating functions have more terms than this.
-_SMALL = 400
+_SMALL = 250
 
 
 @dataclass(frozen=True, eq=False)
 class Reason:
-    """Why a condition holds: its `kind`, the part whose function it is about, and the factor or root if any."""
+    """Why a condition holds: its `kind`, the part that it is about, and any factor or root."""
 
     kind: str
     part: Part | None = None
@@ -54,10 +54,10 @@ class Algebraic:
         sizes = {self.threshold: fmpq(layout.least_threshold + 2)} if layout.cut else {}
         self.local = Local(board, batches, sizes)
         self.field, self.roots = self.local.field, Roots(self.local)
-        self.tail = next((part for part in layout.runs if layout.shared and not part.below), None)
-        self.solver = Elimination(
-            [*layout.unknowns, *([(self.tail.start, self.tail.phase)] if self.tail else [])]
-        )
+        self.tail = next((part for part in layout.runs if layout.geometric and not part.below), None)
+        # Below a geometric run everything follows from its first probability, so that one is kept.
+        first = [(self.tail.start, self.tail.phase)] if self.tail else []
+        self.solver = Elimination([*first, *(layout.unknowns[::-1] if first else layout.unknowns)])
         for row in layout.balances(self.field, self._chance):
             self.solver.impose(row)
         #: What the balance of the lowest levels gives, and then each further unknown with its reason.
@@ -72,19 +72,23 @@ class Algebraic:
         self.values: dict[Any, Ratio] = {}
 
     def _chance(self, law: BatchLaw, size: int) -> Ratio | None:
-        """None if it is not known: the equation is then left to the conditions at z = 0, which may not need it."""
+        """None if it is not known. The conditions at z = 0 then take over, and may not need it."""
         known = size < law.smallest or (law.concrete and not isinstance(law, Discrete))
         return self.local.chance(law, size) if known else None
 
     def _power(self, level: int) -> Ratio:
         return self.field(self.layout.power(level))
 
-    def _solve_runs(self) -> dict[Part, Row]:
-        rows: dict[Part, Row] = {part: {} for part in self.layout.runs if part is not self.tail}
+    def _equation(self, part: Part) -> Row:
+        row: Row = {}
         for flow in self.layout.flows:
-            if flow.home in rows:
+            if flow.home is part:
                 term = self._power(flow.power) * (self.local.pgf(flow.batch) if flow.batch else 1)
-                add(rows[flow.home], {flow.unknown: term}, self.field(flow.rate))
+                add(row, {flow.unknown: term}, self.field(flow.rate))
+        return row
+
+    def _solve_runs(self) -> dict[Part, Row]:
+        rows = {part: self._equation(part) for part in self.layout.runs if part is not self.tail}
         system = Elimination(rows)
         if self.tail is not None:
             system.solved[self.tail] = self._geometric(self.tail)
@@ -95,10 +99,13 @@ class Algebraic:
         return {part: self.solver.reduced(system.solved[part]) for part in self.layout.runs}
 
     def _geometric(self, part: Part) -> Row:
-        """A level that rises one at a time leaves the kernel one root outside the disc, whatever the falls."""
+        """With rises of one level, the kernel has one root outside the disc, whatever the falls."""
         own = [flow for flow in self.layout.flows if flow.unknown is part]
         kernel = sympy.Add(*(flow.rate * x ** (1 - self.layout.outline.level(flow.power)) for flow in own))
-        self.ratio = self.roots.define(self.field(kernel))
+        equation = self.field(kernel)
+        if equation.is_rational_in(x) and not equation.subs(x, 1):
+            equation /= 1 - x
+        self.ratio = self.roots.define(equation)
         return {(part.start, part.phase): self._power(part.start or 0) / (1 - self.ratio * z)}
 
     def _function(self, part: Part) -> Row:
@@ -112,6 +119,8 @@ class Algebraic:
             progress.report("Fixing the boundary probabilities", len(self.found), len(self.layout.unknowns))
             if self.solver.impose(condition[1], self.local.is_nonzero):
                 key = next(reversed(self.solver.solved))
+                for row in self.solver.solved.values() if condition[0].kind == "root" else ():
+                    row |= {other: self.roots.shortest(entry) for other, entry in row.items()}
                 self.found.append((condition[0], key, dict(self.solver.solved[key])))
 
     def _poles(self, reason: Reason, row: Row, at: Any) -> Iterator[tuple[Reason, Row]]:
@@ -145,7 +154,20 @@ class Algebraic:
         row = combined([(self.solver.reduced(self.runs[part]), 1 / self._power(part.start or 0))])
         return over_one_denominator(row, self.field)
 
+    def _fed_by_tail(self, part: Part) -> Iterator[tuple[Reason, Row]]:
+        """The balance of the levels below a geometric run. From the top down, each ties just two unknowns."""
+        row = self._equation(part)
+        add(row, self.runs[part], row.pop(part))
+        series = {key: self.local.laurent({key: row[key]}, 0, (part.start or 0) + 1)[1] for key in row}
+        for level in reversed(range((part.start or 0) + 1)):
+            terms = {
+                key: self.roots.parametrised(found[level][key], self.ratio) for key, found in series.items()
+            }
+            yield Reason("balance", part), terms
+
     def _rational_conditions(self) -> Iterator[tuple[Reason, Row]]:
+        if self.tail is not None and not self.layout.cut:
+            yield from self._fed_by_tail(self.tail)
         for part in self.layout.runs:
             yield from self._ends(part)
         for part in self.layout.runs:
@@ -190,17 +212,11 @@ class Algebraic:
             for factor, exponent in () if part.below or part is self.tail else self.roots.factors(bottom):
                 if factor.mixed and factor.nameable:
                     named = self.roots.name(factor)
-                    many = factor.inside > _MOST_NAMED
                     for reason, row in self._divisible(
                         Reason("root", part, named), tops, named.inner**exponent
                     ):
-                        yield (
-                            reason,
-                            {
-                                k: self.roots.parametrised(v, named.symbol) if many else v
-                                for k, v in row.items()
-                            },
-                        )
+                        terms = self.solver.reduced(row).items()
+                        yield reason, {key: self.roots.lowered(entry, named.symbol) for key, entry in terms}
 
     @property
     def nameable(self) -> bool:
@@ -252,10 +268,12 @@ class Algebraic:
 
     @once
     def closed(self, *parts: Part) -> Ratio:
-        """The same, without the roots in the disc where they can be divided out."""
+        """The same, with the roots in the disc divided out, unless that swells it."""
         value = self.summed(*parts)
-        rational = value.parts()[0].is_rational_in(z)
-        return self.roots.shortest(self.roots.cancelled(value) if rational else value)
+        if not value.parts()[0].is_rational_in(z):
+            return self.roots.shortest(value)
+        cancelled = self.roots.shortest(self.roots.cancelled(value))
+        return cancelled if len(cancelled) <= max(len(value), _SMALL) else value
 
     def of_phases(self, *phases: Phase) -> Ratio:
         """The form to expand. Where unknowns have names, the roots are best kept out of it."""

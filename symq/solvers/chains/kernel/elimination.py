@@ -34,7 +34,7 @@ def combined(rows: Iterable[tuple[Row, Any]]) -> Row:
 
 
 class Elimination:
-    """`free` lists the unknowns that are left, the one best kept first. `solved` gives the others in those."""
+    """`free` lists the unknowns left, the one best kept first. `solved` gives the others in those."""
 
     def __init__(self, unknowns: Iterable[Hashable]) -> None:
         self.free = {key: rank for rank, key in enumerate(unknowns)}
@@ -49,7 +49,7 @@ class Elimination:
         return total
 
     def impose(self, row: Row, usable: Callable[[Any], bool] = bool) -> bool:
-        """Solve for one more unknown, whose coefficient is `usable`. False if the equation says nothing new."""
+        """Solve for one more unknown, whose coefficient is `usable`. False if there is none."""
         row = self.reduced(row)
         candidates = sorted(self.free.keys() & row.keys(), key=self.free.__getitem__, reverse=True)
         pivot = next((key for key in candidates if usable(row[key])), None)

@@ -36,9 +36,11 @@ class InNumbers(Working):
         numbers, notation = self.numbers, self.notation
         inside = sum(exponent * roots.count for roots, exponent in numbers.factors)
         text = Prose(
-            "These equations are linear in the generating functions. By Cramer's rule each is a numerator $N$, "
+            "These equations are linear in the generating functions. By Cramer's rule each "
+            "is a numerator $N$, "
             f"which is linear in the {len(self.layout.unknowns)} unknown probabilities at the boundary, over "
-            f"the determinant $D(z)$. That has degree {numbers.bottom.degree()}, and {inside} of its roots lie in "
+            f"the determinant $D(z)$. That has degree {numbers.bottom.degree()}, and {inside} "
+            "of its roots lie in "
             r"the disc $|z| \le 1$."
         )
         functions = [
@@ -46,7 +48,8 @@ class InNumbers(Working):
         ]
         cramer = step(text, *functions, uses=[self.transformed])
         text = Prose(
-            "A generating function is finite in the disc, so each numerator vanishes at those roots. With the "
+            "A generating function is finite in the disc, so each numerator vanishes at "
+            "those roots. With the "
             "balance of the lowest levels, and the probabilities adding up to 1, this fixes the unknowns."
         )
         if len(self.layout.states) > _MOST_LISTED:

@@ -98,14 +98,17 @@ class InSymbols(Working):
             return None
         start = self.layout.outline.level(part.start or 0)
         text = Prose(
-            "The level rises one at a time, so by Rouché's theorem the kernel has one root outside the unit disc, "
+            "The level rises one at a time, so by Rouché's theorem the kernel has one root "
+            "outside the unit disc, "
             "#. All the others cancel, and from level # on the probabilities are geometric.",
             sympy.Eq(z, 1 / ratio),
             start,
         )
         shown = self._eq(self.notation.function(part)(z), self._quotient(self.algebra.functions[part]))
         defined = eq(ratio, self.board.where[ratio])
-        return step(text, defined, shown, uses=[self.transformed, self.stable], kind=Kind.PRINCIPLE)
+        return step(
+            text, defined, shown, uses=[self.transformed, self._boundary, self.stable], kind=Kind.PRINCIPLE
+        )
 
     @cached_property
     def _functions(self) -> Step:
@@ -113,6 +116,8 @@ class InSymbols(Working):
         found = [
             self._eq(self.notation.function(p)(z), self._quotient(self.algebra.functions[p])) for p in parts
         ]
+        if not parts and self._geometric is not None:
+            return self._geometric
         text = "Solve for the generating function" + ("s." if parts[1:] else ".")
         return step(text, *found, uses=[self.transformed, self._boundary, self._geometric])
 
@@ -130,6 +135,8 @@ class InSymbols(Working):
                 function(z),
                 level(self.layout.cut),
             )
+        if reason.kind == "balance":
+            return Prose("Put these into the balance equations of the lower levels, from the top down.")
         if reason.kind == "one":
             return Prose("The denominator of # vanishes at $z = 1$, so its numerator must too.", function(z))
         if reason.kind == "total":
@@ -237,12 +244,14 @@ class InSymbols(Working):
         before = self._unsolved or self._normalised
         roots = [self._introduce(named) for named in self.roots.named.values()]
         text = Prose(
-            "Put the probabilities back in" + (", and cancel the roots in the disc." if roots else ".")
+            "Put the probabilities back in"
+            + (", cancelling the roots in the disc where that helps." if roots else ".")
         )
         if self.layout.cut:
             threshold, least = self.layout.outline.threshold, self.layout.least_threshold
             text += Prose(
-                f"Add the two sides of #. The working takes it to be at least {least}; the sums were compared "
+                f"Add the two sides of #. The working takes it to be at least {least}; the sums "
+                "were compared "
                 "with a separate solution for each smaller value.",
                 threshold,
             )

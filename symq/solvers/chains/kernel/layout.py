@@ -19,6 +19,7 @@ from symq.symbols import z
 
 #: The most states that are solved for one by one.
 MAX_STATES = 5000
+_SHORT = 5
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class Layout:
             for phase in self.endless
             for t in self.leaving[phase]
         )
+        #: Whether the highest run is taken as geometric, which spares a root for each level of a fall.
+        self.geometric = self.shared or (not self.cut and self._falls_far())
         self._parts = {(part.phase, part.below): part for p in self.phases for part in self._split(p)}
         self.parts = list(self._parts.values())
         self.runs = [part for part in self.parts if part.start is not None]
@@ -84,6 +87,18 @@ class Layout:
         if self.cut:
             self._check_threshold()
 
+    def _falls_far(self) -> bool:
+        """Whether a lone phase with symbolic rates rises one level at a time, and falls by many."""
+        tracks = [track for phase in self.phases for track in self.leaving[phase]]
+        jumps = [t.amount for t in tracks if t.lasting and t.move.relative and t.move.source in self.endless]
+        plain = len(self.endless) == 1 and not any(track.move.batch for track in tracks)
+        return (
+            plain
+            and bool(self.outline.rules.parameters and jumps)
+            and max(jumps) == 1
+            and min(jumps) < -_SHORT
+        )
+
     def _held(self, phase: Phase, *spans: range) -> tuple[int, ...]:
         return tuple(level for span in spans for level in span if self.members[phase] >> level & 1)
 
@@ -92,8 +107,10 @@ class Layout:
         start = max((len(track.rates) - 1 for track in tracks), default=0)
         if cut:
             yield self._below(phase)
-            falls = [-t.amount for t in tracks if t.lasting and t.move.relative]
-            start = max(start, cut, *(self._landings(phase) if self.shared else (cut + d for d in falls)))
+        if self.geometric:
+            start = max(start, cut, *self._landings(phase))
+        elif cut:
+            start = max(start, cut, *(cut - t.amount for t in tracks if t.lasting and t.move.relative))
         if phase in self.endless:
             yield Part(phase, False, self._held(phase, range(cut, start)), start)
         else:
@@ -117,7 +134,8 @@ class Layout:
                 highest = max(self.cut, *(len(t.rates) - 1 for t in self.leaving[phase]))
             else:
                 highest = self.members[source].bit_length()
-            yield from (track.target(level) for level in range(highest) if track.rate(level) != 0)
+            levels = range(highest + (not track.move.relative))
+            yield from (track.target(level) for level in levels if track.rate(level) != 0)
 
     def _check_threshold(self) -> None:
         symbol, middle = self.outline.threshold, self.cut // 2
@@ -211,7 +229,7 @@ class Layout:
 
     @property
     def least_threshold(self) -> int:
-        """From this value of a symbolic threshold on, the irregular levels near it stay clear of those near 0."""
+        """The least threshold whose irregular levels stay clear of those near 0."""
         middle = self.cut // 2
         states = [level for level, _ in self.states]
         targets = [flow.power for flow in self.flows if not isinstance(flow.unknown, Part)]

@@ -127,7 +127,7 @@ class Local:
         return self.laurent({z: value}, at, order + 1)[1][order][z]
 
     def example(self, law: BatchLaw) -> Callable[[Expr], Expr]:
-        """A geometric law with the same mean and least size, which has the same number of roots in the disc."""
+        """A geometric law with the same mean and least size, and so as many roots in the disc."""
         with precision(128):
             extra = as_sympy(midpoint(self.at_typical(law.mean))) - law.smallest
         return lambda at: at**law.smallest / (1 + extra * (1 - at))
@@ -142,7 +142,7 @@ class Local:
                 size = int(element.indices[0])
                 chance = taylor(self.example(law)(z), z, 0, size + 1, Field())[size]
                 expr = expr.xreplace({element: chance.expression()})
-            self._typical[atom] = Scope(self.board.typical | self.sizes)(expr)
+            self._typical[atom] = Scope({**self.board.typical, **self.sizes})(expr)
         return self._typical[atom]
 
     def value(self, polynomial: Ratio) -> Value:
@@ -156,7 +156,7 @@ class Local:
         return total
 
     def is_nonzero(self, value: Ratio) -> bool:
-        """Atoms may be related, as a root is by its equation, so only a number can show that this is not 0."""
+        """Atoms may be related, as a root is by its equation, so only a number can tell."""
         if all(atom in self.board.parameters for atom in value.used()):
             return bool(value)
         try:

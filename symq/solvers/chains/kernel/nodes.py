@@ -53,7 +53,7 @@ class Held(AtomicExpr):
 
 
 class Solved(Expr):
-    """Solved(chain, phase, first, second, *values): a quantity of the chain at these values of its parameters.
+    """Solved(chain, phase, first, second, *values): a quantity of the chain at these parameters.
 
     `phase` is a position among the phases, or −1 for them all. Each evaluation finds the roots afresh.
     """
@@ -99,7 +99,7 @@ class Term(Solved):
 
 
 class Endless(Expr):
-    """Endless(total, value): an infinite sum that is shown as it is, and evaluated as `value`, if that is given.
+    """Endless(total, value): an infinite sum, shown as it is and evaluated as `value`, if any.
 
     Where a pole cancels only up to rounding, the sum's terms drown in their errors before they are small.
     """

@@ -75,7 +75,7 @@ class Notation:
         )
 
     def _gaps(self) -> list[Any]:
-        """The transient states at irregular levels: the balance equations have them, and these sums do not."""
+        """The low transient states, which the balance equations have and these sums do not."""
         reached, members = self.layout.outline.reach.reached, self.layout.members
         return [
             sympy.Eq(self.state(level, part.phase), 0, evaluate=False)

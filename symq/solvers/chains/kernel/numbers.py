@@ -1,7 +1,7 @@
 """The generating-function method when every rate is a number, for chains of any size.
 
-The determinant, the numerators and all the rational conditions are exact. Only the conditions at the roots of a
-factor that straddles the unit circle are solved in ball arithmetic, so what does not rest on those stays exact.
+The determinant, the numerators and all the rational conditions are exact. Only the conditions at the roots
+of a factor that straddles the unit circle are solved in balls, so what does not rest on those stays exact.
 """
 
 from __future__ import annotations
@@ -12,144 +12,27 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpq_mat, fmpq_poly, fmpz_poly
-from sympy import Expr
+from flint import acb, acb_mat, acb_poly, arb, ctx, fmpq, fmpq_mat, fmpq_poly
 
 from symq import progress
-from symq.algebra.balls import Scope, precision
-from symq.algebra.balls.roots import midpoint
+from symq.algebra.balls import precision
 from symq.algebra.balls.scope import Value, ball, blurred, size
-from symq.algebra.field import Field
-from symq.algebra.nodes import Coefficient
-from symq.errors import NotDerivable, PrecisionError
-from symq.laws import BatchLaw
+from symq.errors import PrecisionError
 from symq.models import Phase
 from symq.solvers.chains.kernel.circle import Isolated
-from symq.solvers.chains.kernel.elimination import Elimination, Row, add, combined
-from symq.solvers.chains.kernel.layout import Layout, Part, Total
-from symq.solvers.chains.kernel.polynomials import PolynomialMatrix
+from symq.solvers.chains.kernel.equations import Equations, series
+from symq.solvers.chains.kernel.layout import Layout, Total
 from symq.solvers.once import once
-from symq.symbols import z
 
-#: The highest degree of the determinant.
-MAX_DEGREE = 600
+#: The most bits that are spent on cancellation.
 _MOST_LOST = 40_000
-_Z = fmpq_poly([0, 1])
 
 
-def series(top: fmpq_poly, bottom: fmpq_poly, point: int, count: int) -> tuple[list[fmpq], list[fmpq]]:
-    """A quotient's Laurent series at `point`: the terms of negative order, and the first `count` others."""
-    top, bottom = top(_Z + point), bottom(_Z + point)
-    order = next(at for at, c in enumerate(bottom.coeffs()) if c)
-    below, terms = bottom.coeffs()[order:], []
-    for at in range(order + count):
-        known = sum((a * b for a, b in zip(below[1:], reversed(terms), strict=False)), fmpq(0))
-        terms.append((top[at] - known) / below[0])
-    return terms[:order], terms[order:]
-
-
-class Numbers:
-    """An irrational rate or batch law is replaced by fractions at the current precision; `rounded` says so."""
-
+class Numbers(Equations):
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.rounded = layout, False
-        self.solver = Elimination(layout.unknowns)
-        for count, row in enumerate(layout.balances(self._number, self._chance)):
-            progress.report("Solving the boundary equations", count, len(layout.states))
-            self.solver.impose(row)
-        self.keys = list(self.solver.free)
-        self._build()
+        super().__init__(layout)
         self._best: tuple[int, Any] = (0, None)
         self._lost = 32
-
-    def _number(self, rate: Expr) -> fmpq:
-        if rate.is_Rational:
-            return fmpq(rate.p, rate.q)
-        self.rounded = True
-        return midpoint(Scope({})(rate))
-
-    @once
-    def _pgf(self, law: BatchLaw) -> tuple[fmpq_poly, fmpq_poly]:
-        value = Field()(law.pgf(z))
-        if value.is_rational_in(z):
-            top, bottom = (
-                fmpq_poly([self._number(c.expression()) for c in part.coefficients(z)])
-                for part in value.parts()
-            )
-            return top * (bottom(1) / top(1)), bottom
-        self.rounded = True
-        scope, masses, grid = Scope({}), [fmpq(0)], 2**ctx.prec
-        while 1 - sum(masses) > fmpq(2**16, grid):
-            if len(masses) > MAX_DEGREE:
-                raise _too_long()
-            mass = midpoint(scope(Coefficient(law.pgf(z), z, len(masses) - 1)))
-            masses.append(fmpq((mass * grid).floor(), grid) if len(masses) > law.smallest else fmpq(0))
-        return fmpq_poly(masses[1:]) / sum(masses), fmpq_poly([1])
-
-    def _chance(self, law: BatchLaw, count: int) -> fmpq:
-        return series(*self._pgf(law), 0, count + 1)[1][count]
-
-    def _build(self) -> None:
-        """Each run's equation, in the runs' functions over z^start, with its denominators cleared."""
-        layout = self.layout
-        rows: dict[Part, Row] = {part: {} for part in layout.runs}
-        laws = {part: {f.batch: None for f in layout.flows if f.batch and f.home is part} for part in rows}
-        lift = max((-flow.power for flow in layout.flows), default=0)
-        for flow in layout.flows:
-            if flow.home.start is not None:
-                power = flow.power + max(lift, 0) + (getattr(flow.unknown, "start", None) or 0)
-                term = fmpq_poly([self._number(flow.rate)]).left_shift(power)
-                for law in laws[flow.home]:
-                    term *= self._pgf(law)[law != flow.batch]
-                add(rows[flow.home], {flow.unknown: term}, 1)
-        cleared = [_cleared(self.solver.reduced(row)) for row in rows.values()]
-        # Row i of the matrix holds what run i brings to each equation, less the power of z common to it.
-        lines = [[row.get(part, fmpz_poly()) for row in cleared] for part in layout.runs]
-        self._shifts = [min(_valuation(entry) for entry in line if entry) for line in lines]
-        lines = [
-            [e.right_shift(shift) for e in line] for line, shift in zip(lines, self._shifts, strict=True)
-        ]
-        if sum(max(entry.degree() for entry in line) for line in lines) > MAX_DEGREE:
-            raise _too_long()
-        self.matrix = PolynomialMatrix(lines)
-        self._sources = [[-row.get(key, fmpz_poly()) for row in cleared] for key in self.keys]
-        self.bottom = fmpq_poly(self.matrix.determinant).left_shift(max(self._shifts, default=0))
-
-    @once
-    def _combination(self, weights: tuple[int, ...], shift: int) -> list[fmpq_poly]:
-        """Numerators over `bottom`, by unknown, of a weighted sum of runs which share that shift."""
-        column = self.matrix.adjugate_times(weights)
-        return [
-            fmpq_poly(sum((a * b for a, b in zip(line, column, strict=True) if a), fmpz_poly())).left_shift(
-                max(self._shifts) - shift
-            )
-            for line in self._sources
-        ]
-
-    def _tails(self, weights: dict[Part, int], lifted: bool) -> list[fmpq_poly]:
-        """A weighted sum of the runs' functions; unless `lifted`, each is divided by z^start."""
-        runs = self.layout.runs
-        kinds = [(shift, (part.start or 0) * lifted) for part, shift in zip(runs, self._shifts, strict=True)]
-        total = [fmpq_poly() for _ in self.keys]
-        for kind in set(kinds):
-            chosen = tuple(
-                weights.get(part, 0) * (own == kind) for part, own in zip(runs, kinds, strict=True)
-            )
-            if any(chosen):
-                terms = self._combination(chosen, kind[0])
-                total = [a + b.left_shift(kind[1]) for a, b in zip(total, terms, strict=True)]
-        return total
-
-    @once
-    def _tops(self, *phases: Phase) -> list[fmpq_poly]:
-        """The numerators, by unknown, of the generating function of these phases."""
-        head = combined(
-            (self.solver.reduced({state: _Z ** state[0]}), 1)
-            for state in self.layout.states
-            if state[1] in phases
-        )
-        tails = self._tails({part: 1 for part in self.layout.runs if part.phase in phases}, lifted=True)
-        return [tail + self.bottom * head.get(key, 0) for key, tail in zip(self.keys, tails, strict=True)]
 
     @cached_property
     def factors(self) -> list[tuple[Isolated, int]]:
@@ -294,7 +177,7 @@ class Numbers:
 
 
 def _weights(rows: list[list[acb]], count: int) -> list[Value]:
-    """Solve consistent equations, of which there may be too many, for all weights but the first, which is 1."""
+    """Solve consistent equations, perhaps too many, for all weights but the first, which is 1."""
     if not count:
         return [fmpq(1)]
     if len(rows) < count:
@@ -312,21 +195,3 @@ def _accuracy(probabilities: list[acb]) -> int:
     if not all(value.is_finite() for value in probabilities):
         return 0
     return min((arb(1, value.rad()).rel_accuracy_bits() for value in probabilities), default=ctx.prec)
-
-
-def _valuation(poly: Any) -> int:
-    return next(at for at, c in enumerate(poly.coeffs()) if c)
-
-
-def _cleared(row: Row) -> Row:
-    """An equation with whole coefficients, and without the power of z that its runs share."""
-    scale = math.lcm(*(int(entry.denom()) for entry in row.values()))
-    shift = min(_valuation(entry) for entry in row.values())
-    return {key: (entry * scale).numer().right_shift(shift) for key, entry in row.items()}
-
-
-def _too_long() -> NotDerivable:
-    return NotDerivable(
-        f"The kernel has a degree above {MAX_DEGREE}: there are too many phases, or the jumps are too long. "
-        "Use simulate()."
-    )

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -51,7 +52,7 @@ class Outline:
         moves = [plain for move in written for plain in _plain_moves(move, symbols)]
         self.moves = [m for m in moves if m.batch or m.source != m.goal or not m.relative or m.amount != 0]
         self.thresholds = in_order(symbols)
-        self.threshold = self.thresholds[0] if symbols else None
+        self.threshold: Any = self.thresholds[0] if symbols else None
         parts = [(m.condition, m.amount, *_kinks(m.rate)) for m in self.moves] if symbols else []
         #: The largest number that the threshold is ever compared with or shifted by.
         self.offset = int(max(map(abs, sympy.Tuple(*parts).atoms(sympy.Rational)), default=0))
@@ -135,7 +136,8 @@ class Outline:
         low = (levels & -levels).bit_length()
         if levels <= reach.judged and 2 * low > start[0] + max(len(t.rates) for t in self.tracks or ()):
             raise ModelError(
-                "The chain has more than one closed class, so its long run depends on chance: at high levels, "
+                "The chain has more than one closed class, so its long run depends on chance: at "
+                "high levels, "
                 f"phase {start[1]} neither drifts nor ends. Add a rule that lets the level fall there."
             )
 

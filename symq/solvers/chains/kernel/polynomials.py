@@ -11,7 +11,7 @@ from symq import progress
 
 
 class PolynomialMatrix:
-    """Kept as a series about a point where it is invertible, so that only matrices of integers are handled."""
+    """Kept as a series about a point where it is invertible, so all the work is in integers."""
 
     def __init__(self, rows: Sequence[Sequence[fmpz_poly]]) -> None:
         self.rows, self.size = rows, len(rows)

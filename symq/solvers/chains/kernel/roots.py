@@ -155,16 +155,23 @@ class Roots:
                 bottom *= (self.field(named.outer) / factor.value) ** exponent
         return top / bottom
 
-    def parametrised(self, value: Ratio, symbol: Symbol) -> Ratio:
+    def parametrised(self, value: Ratio, symbol: Symbol | None) -> Ratio:
         """With a parameter written in the root, if one can be. Equal values then look alike, and cancel."""
         relation = self.relations[symbol]
-        for atom in relation.used():
+        for atom in relation.used() if value else ():
             if atom != symbol and len(terms := relation.coefficients(atom)) == 2:
                 return value.subs(atom, -terms[0] / terms[1])
         return value
 
+    def lowered(self, value: Ratio, symbol: Symbol) -> Ratio:
+        """Without the powers of the root that its equation can replace, if that is no longer."""
+        relation, (top, bottom) = self.relations[symbol], value.parts()
+        if not relation.is_rational_in(symbol) or not value.is_rational_in(symbol):
+            return value
+        return min(value, _remainder(top, relation, symbol) / bottom, key=len)
+
     def shortest(self, value: Ratio) -> Ratio:
-        """Use each root's equation, to lower its powers or to replace a parameter, if that shortens the value."""
+        """Use each root's equation to lower its powers or replace a parameter, if that is shorter."""
         for symbol, relation in self.relations.items():
             if len(value) <= _LARGEST_SHORTENED and any(symbol in a.free_symbols for a in value.used()):
                 forms = [value, *self._forms(value, symbol, relation)]
@@ -175,14 +182,12 @@ class Roots:
         return value
 
     def _forms(self, value: Ratio, symbol: Symbol, relation: Ratio) -> Iterator[Ratio]:
-        def lowered(part: Ratio) -> Ratio:
-            return horner(divided(part.coefficients(symbol), relation.coefficients(symbol))[1], root)
-
-        root, (top, bottom) = self.field(symbol), value.parts()
+        top, bottom = value.parts()
         try:
             if relation.is_rational_in(symbol):
                 # A denominator in z keeps its factors, which are the poles.
-                yield lowered(top) / (bottom if z in bottom.used() else lowered(bottom))
+                below = bottom if z in bottom.used() else _remainder(bottom, relation, symbol)
+                yield _remainder(top, relation, symbol) / below
                 if z not in value.used() and len(value) <= _LARGEST_BALANCED:
                     yield from _balanced(top, bottom, symbol, relation)
             for atom in relation.used():
@@ -193,18 +198,19 @@ class Roots:
             return  # too large, and so no shorter
 
 
+def _remainder(value: Ratio, relation: Ratio, symbol: Symbol) -> Ratio:
+    return horner(divided(value.coefficients(symbol), relation.coefficients(symbol))[1], value.field(symbol))
+
+
 def _balanced(top: Ratio, bottom: Ratio, symbol: Symbol, relation: Ratio) -> Iterator[Ratio]:
     """The quotients of lowest degree in the root that equal top/bottom, by Euclid's algorithm."""
-    modulus, root = relation.coefficients(symbol), top.field(symbol)
-    if len(modulus) > 6:
+    root = top.field(symbol)
+    if len(relation.coefficients(symbol)) > 6:
         return
 
     def remainders(value: Ratio) -> Iterator[tuple[Ratio, Ratio]]:
         """Pairs r and t with r = t·value at the root, r falling in degree."""
-        before, now = (
-            (relation, top.field(0)),
-            (horner(divided(value.coefficients(symbol), modulus)[1], root), top.field(1)),
-        )
+        before, now = (relation, top.field(0)), (_remainder(value, relation, symbol), top.field(1))
         while now[0] and len(now[0]) + len(now[1]) <= _LARGEST_SHORTENED:
             yield now
             quotient = horner(divided(before[0].coefficients(symbol), now[0].coefficients(symbol))[0], root)

@@ -122,7 +122,8 @@ class Level(Count):
             return self._by_division(closed, label)
         both = first + second if (first + second).has(sympy.Piecewise) else self.board.tidy(first + second)
         text = Prose(
-            "Split the terms with # from the rest, and take partial fractions of each. They count from level # on.",
+            "Split the terms with # from the rest, and take partial fractions of each. They "
+            "count from level # on.",
             z**threshold,
             start,
         )

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import cached_property, lru_cache
-from typing import Any
 
 import sympy
 from sympy import Expr
@@ -100,7 +99,7 @@ class Kernel(ChainSolution):
                 "No values were found at which this chain is stable. Give numbers for the rates."
             )
         notation = Notation(layout, self.names, self.batches)
-        common: Any = self.board, notation, notation.transformed(self.board, self._balance), stable.step
+        common = self.board, notation, notation.transformed(self.board, self._balance), stable.step
         if numeric and not _within(layout, _MAX_WRITTEN):
             return InNumbers(*common)
         try:
@@ -147,7 +146,7 @@ class Kernel(ChainSolution):
 def _within(layout: Layout, limits: tuple[int, int, int]) -> bool:
     tracks = [track for phase in layout.endless for track in layout.leaving[phase] if track.move.relative]
     longest = max((abs(t.amount) for t in tracks if t.lasting and t.move.amount.is_Integer), default=0)
-    found = len(layout.endless), len(layout.states), longest
+    found = len(layout.endless), len(layout.states), 0 if layout.geometric else longest
     return all(count <= limit for count, limit in zip(found, limits, strict=True))
 
 

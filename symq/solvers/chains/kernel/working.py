@@ -43,5 +43,5 @@ class Working:
         raise NotImplementedError
 
     def term(self, phases: Phases, point: int, order: int) -> tuple[Expr, Iterable[Any]] | None:
-        """A coefficient at 0 or a derivative at 1, and the further steps that it needs. None if it is too long."""
+        """A coefficient at 0 or a derivative at 1, and the steps that it needs. None if too long."""
         raise NotImplementedError
