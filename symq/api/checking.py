@@ -1,4 +1,4 @@
-"""Is this formula right? Reads a claim, and proves it, confirms it at many points, or finds where it fails."""
+"""Is this formula right? Proves a claim, confirms it at many points, or finds where it fails."""
 
 from __future__ import annotations
 
@@ -29,8 +29,8 @@ _POINTS, _SLOW_POINTS, _SIMPLE_POINTS, _CONDITION_POINTS = 24, 5, 30, 150
 class Check:
     """`verdict` is "equal", "different" or "undecided", and `reason` says on what grounds.
 
-    For "different", `counterexample` holds values by keyword, at which the claim gives `claimed` and the model
-    `right`. `reading` is the claim as it was understood, and `formula` the model's own.
+    For "different", `counterexample` holds values by keyword, at which the claim gives `claimed` and the
+    model `right`. `reading` is the claim as it was understood, and `formula` the model's own.
     """
 
     verdict: str
@@ -106,7 +106,7 @@ def _judge_formula(answer: Answer, stated: Stated) -> Check:
             _different(shown), hints=tuple(hints(answer, stated.written, stated.names, usable[:8]))
         )
     digits = [outcome.digits for outcome in outcomes if outcome.digits is not None]
-    if not digits or len(digits) < len(drawn) / 2:
+    if not digits or len(digits) < len(drawn) / 3:
         return Check(
             "undecided",
             "algebra could not prove it, and "
@@ -133,7 +133,10 @@ def _at_full_load(made: Check, answer: Answer, stated: Stated, trials: Trials) -
     for trial in islice(trials.draw(simple=True, on=load - 1), 2, 5):
         outcome = compare(stated.meant, answer.result.expr, trial) or _by_limit(answer, stated.meant, trial)
         if outcome is not None and math.isnan(outcome.claimed):
-            note = f"At ρ = 1 the claim divides by zero, and needs a case of its own: at {_listed(_values(trial))} the value is {outcome.right:.6g}."
+            note = (
+                "At ρ = 1 the claim divides by zero, and needs a case of its own: at "
+                f"{_listed(_values(trial))} the value is {outcome.right:.6g}."
+            )
             return replace(made, hints=(note,))
         if outcome is not None and outcome.digits is None:
             return replace(_different(outcome), hints=("It is right except at ρ = 1.",))
@@ -150,7 +153,7 @@ def _by_limit(answer: Answer, claim: Expr, trial: Trial) -> Outcome | None:
 
 
 def _plainest(trials: Iterable[Trial], wanted: int) -> list[Trial]:
-    """Short numbers first, but not sizes so small, or values so alike, that the example seems a special case."""
+    """Short numbers first, but not zeros or equal values, which make an example seem a special case."""
 
     def length(trial: Trial) -> int:
         values = list(trial.point.values())
@@ -224,7 +227,8 @@ def _judge_condition(answer: Answer, stated: Stated) -> Check:
             continue
         if claimed != right:
             values = _values(trial)
-            reason = f"{f'at {_listed(values)} ' if values else ''}the claim {'holds' if claimed else 'fails'}, and there is {'a' if right else 'no'} steady state."
+            found = "fails, and there is a" if right else "holds, and there is no"
+            reason = f"{f'at {_listed(values)} ' if values else ''}the claim {found} steady state."
             return Check("different", reason, counterexample=values, claimed=claimed, right=right)
     return Check(
         "undecided",

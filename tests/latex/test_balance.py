@@ -40,7 +40,9 @@ SLIPS = [
     ),
     (rf"{FIRST} \\ (\lambda+\mu)P_n = \mu P_{{n+1}} + \lambda\sum_{{i=0}}^{{n-1}} P_i b_{{n-1}}", "bₙ₋₁"),
     (rf"{FIRST} \\ \lambda P_1 = 2\mu P_2 \\ \lambda P_2 = 5\mu P_3 \\ \vdots", "no clear pattern"),
+    (rf"{FIRST} \\ (\lambda+\mu)P_{{n-1}} = \lambda P_n + \mu P_{{n+1}}", "line 1"),
     # Two readings, both named.
+    (rf"{CUT} \\ \lambda P_{{N-1}} = 2\mu P_N", "may stop at level N, or go on"),
     (r"\lambda p(n) = \mu(n+1) p(n+1)", "product .* or the rate at level"),
     (
         f"$${CUT}$$\nfor $n<c$\n$$\\lambda P_n = c\\mu P_{{n+1}}$$",
@@ -62,6 +64,10 @@ UNREADABLE = [
         r"line 2, column 1: expected \)",
     ),
     (rf"{CUT}, n<c \\ \lambda P_n = \rate P_{{n+1}}, n \ge c", r"\\rate"),
+    (rf"{CUT} \\ P_0 + P_1 + \dots{{+ P_K = 1", "where the chain ends"),
+    (rf"{CUT}, n<c \\ \lambda P_n \ c\mu P_{{n+1}}, n \ge c", "where the chain ends|joined"),
+    (rf"${FIRST}$, ${GENERAL}$ and $\lambda P_{{K-1}}=\mu P_K]$", "closes nothing"),
+    (rf"{CUT}, \quad n \le", "expected a range"),
     (r"P_n = \lambda/n\mu P_{n-1}", "may be"),
     (r"0,5P_n = P_{n+1}", "decimal comma"),
     (rf"{CUT} \quad n \text{{ even}}", "line 1"),

@@ -109,6 +109,10 @@ def test_no_difference_is_too_small(tiny):
     assert checked("M/M/1", "L", rf"\frac{{\rho}}{{1-\rho}} + {tiny}").verdict == "different"
 
 
+def test_a_divergent_sum_is_not_attempted():
+    assert checked("M/M/1", "L", r"\sum_{n=0}^\infty\prod_{i=0}^n\rho^{-1}").verdict == "undecided"
+
+
 def test_equal_says_on_what_grounds():
     assert checked("M/M/1", "p0", "1 - rho").reason == "proved by algebra."
     assert "exact arithmetic" in checked("M/M/1/K", "p0", r"1/\sum_{i=0}^K\rho^i").reason

@@ -41,7 +41,8 @@ SINGLE_SERVER = [
     f"### Empty\n${FIRST}$\n### Busy\n${GENERAL}$",
     rf"{FIRST} \ldots\ldots (1) \\ {GENERAL} ---- (2)",
     rf"{FIRST} \quad \text{{(an empty system)}} \\ {GENERAL} \quad (b)",
-    rf"\text{{state }} 0: \quad {FIRST} \qquad (1.1) \\ \text{{state }} n\ (n\ge1):\quad {GENERAL} \tag{{1.2}}",
+    rf"\text{{state }} 0: \quad {FIRST} \qquad (1.1) \\ \text{{state }} n\ (n\ge1):\quad {GENERAL} "
+    rf"\tag{{1.2}}",
     rf"\left\{{\begin{{array}}{{ll}} {FIRST} & \mbox{{if }} n=0 \\[2pt] {GENERAL} & \mbox{{if $n\ge 1$}}"
     r"\end{array}\right.",
     r"\begin{eqnarray*} n=0: & \lambda p_0 &= \mu p_1 \\ n\ge1: & (\lambda+\mu)p_n &=& \lambda p_{n-1} \\"
@@ -154,7 +155,8 @@ BREAKDOWNS = [
     r"(\lambda+\mu+\alpha)p_{0n}=\lambda p_{0,n-1}+\mu p_{0,n+1}+\beta p_{1n}, n\ge1 \\"
     r"(\lambda+\beta)p_{1n}=\lambda p_{1,n-1}+\alpha p_{0n}, n\ge0",
     r"(\lambda+\alpha)P_{0,\text{on}}=\mu P_{1,\text{on}}+\beta P_{0,\text{off}} \\"
-    r"(\lambda+\mu+\alpha)P_{i,\text{on}}=\lambda P_{i-1,\text{on}}+\mu P_{i+1,\text{on}}+\beta P_{i,\text{off}} \\"
+    r"(\lambda+\mu+\alpha)P_{i,\text{on}}=\lambda P_{i-1,\text{on}}+\mu P_{i+1,\text{on}}+\beta "
+    r"P_{i,\text{off}} \\"
     r"\lambda P_{i-1,\text{off}}+\alpha P_{i,\text{on}}=(\lambda+\beta)P_{i,\text{off}}",
     r"(\lambda+\alpha)P_1(0)=\mu P_1(1)+\beta P_2(0) \\"
     r"(\lambda+\mu+\alpha)P_1(n)=\lambda P_1(n-1)+\mu P_1(n+1)+\beta P_2(n), n\ge1 \\"

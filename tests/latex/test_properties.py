@@ -109,7 +109,7 @@ def test_balance_equations_read_back(text):
         **({"a": 2} if "a" in text.replace("max", "") else {}),
     )
     original = symq.chain(text, b=1, **({"a": 2} if "a" in text.replace("max", "") else {}))
-    assert solve_directly(again._problem.model).L == pytest.approx(solve_directly(original._problem.model).L)
+    assert pytest.approx(solve_directly(original._problem.model).L) == solve_directly(again._problem.model).L
 
 
 @pytest.mark.parametrize(
@@ -127,8 +127,9 @@ def test_the_equations_of_queues_read_back(kendall, values):
 
 
 PIECES = [
-    *"{}()[]^_&$=<>,.+-*/!|'0129nkKPjtz%# \n", r"\\", r"\frac", r"\sum", r"\dots", r"\infty", r"\min", r"\over",
-    r"\text", r"\left.", r"\right.", r"\begin{cases}", r"\end{cases}", r"\bar", r"\ge", r"\in", r"\quad", "₁", "²", "é",
+    *"{}()[]^_&$=<>,.+-*/!|'0129nkKPjtz%# \n", r"\\", r"\frac", r"\sum", r"\dots", r"\infty", r"\min",
+    r"\over", r"\quad", "₁", "²", "é",
+    r"\text", r"\left.", r"\right.", r"\begin{cases}", r"\end{cases}", r"\bar", r"\ge", r"\in",
 ]  # fmt: skip
 
 
@@ -142,9 +143,11 @@ def damaged(draw, texts):
 
 
 SYSTEMS = [
-    r"$\lambda P_0=\mu P_1$, $(\lambda+\mu)P_n=\mu P_{n+1}+\lambda\sum_{j=1}^{n}g_jP_{n-j}$ for $n=1,2,\dots$",
+    r"$\lambda P_0=\mu P_1$, $(\lambda+\mu)P_n=\mu P_{n+1}+\lambda\sum_{j=1}^{n}g_jP_{n-j}$ for "
+    r"$n=1,2,\dots$",
     r"\lambda p(n-1) = \min\{n,c\}\mu p(n), \quad 0<n\le K \\ \sum_{n=0}^K p(n) = 1",
-    r"P_0'(t)=\mu_1P_1(t)-\lambda_0P_0(t) \\ \frac{dP_n}{dt}=\lambda_{n-1}P_{n-1}-(\lambda_n+\mu_n)P_n+\mu_{n+1}P_{n+1}",
+    r"P_0'(t)=\mu_1P_1(t)-\lambda_0P_0(t) \\ \frac{dP_n}{dt}=\lambda_{n-1}P_{n-1}-(\lambda_n+"
+    r"\mu_n)P_n+\mu_{n+1}P_{n+1}",
     r"(a+b)P_{n,i}=aP_{n-1,i}+bP_{n+1,1-i}, n\ge1, i=0,1 \\ aP_{0,i}=bP_{1,1-i}, i \in \{0,1\}",
     r"aP_0=bP_1 \\ aP_1=2bP_2 \\ aP_2=3bP_3 \\ \vdots",
     r"Q_{n+1} = \begin{cases} Q_n-1+A_{n+1} & Q_n>0 \\ A_{n+1} & Q_n=0 \end{cases}",

@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 
 from symq.algebra import nodes
 from symq.algebra.balls import Imprecise, Undefined, precision
-from symq.algebra.balls.scope import Value, ball, is_infinite, size
+from symq.algebra.balls.scope import Value, ball, size
 from symq.algebra.field import Field
 from symq.api.claims.trials import Trial
 from symq.errors import NotDerivable, PrecisionError
@@ -26,7 +26,7 @@ _BINDERS = (sympy.Sum, sympy.Product, sympy.Integral)
 
 @dataclass(frozen=True)
 class Outcome:
-    """`digits` is how far the two agree, infinite if exactly, and None if they differ. `claimed` may be NaN."""
+    """`digits` is how far the two agree: infinite if exactly, None if they differ. `claimed` may be NaN."""
 
     trial: Trial
     claimed: float
@@ -96,17 +96,41 @@ def _lowest(expr: Any, field: Field, depth: int) -> Any:
 def compare(claim: Expr, truth: Expr, trial: Trial) -> Outcome | None:
     """None if the point tells nothing: the right formula has no value there, or neither can be computed."""
     best = None
+    if not _converges(claim, trial):
+        return None
     for bits in (128, 256) if is_slow(claim) or is_slow(truth) else (1024, 4096):
         try:
             with precision(bits):
                 best = _at(claim, truth, trial) or best
         except (Imprecise, PrecisionError):
             continue
-        except (Undefined, OverflowError, ZeroDivisionError):
+        except (Undefined, OverflowError, ZeroDivisionError, TypeError):
             return best
         if best is not None and (best.digits is None or best.digits >= ENOUGH_DIGITS):
             break
     return best
+
+
+def _converges(claim: Expr, trial: Trial) -> bool:
+    """A quick look at the partial sums, since summing a series that diverges would take minutes."""
+    endless = {
+        limit
+        for total in claim.atoms(sympy.Sum, sympy.Product)
+        for limit in total.limits
+        if limit[2] is sympy.oo
+    }
+    if not endless:
+        return True
+    cut = (
+        claim.xreplace({limit: sympy.Tuple(*limit[:2], limit[1] + count) for limit in endless})
+        for count in (40, 80, 160)
+    )
+    try:
+        with precision(192):
+            first, second, third = (ball(trial.value(partial)) for partial in cut)
+            return bool((third - second).abs_lower() <= size(second - first) / 3)
+    except (ArithmeticError, Undefined, TypeError, AttributeError):
+        return False
 
 
 def _at(claim: Expr, truth: Expr, trial: Trial) -> Outcome | None:
@@ -116,7 +140,7 @@ def _at(claim: Expr, truth: Expr, trial: Trial) -> Outcome | None:
     except ZeroDivisionError:
         return Outcome(trial, math.nan, as_float(right), None)
     values = as_float(claimed), as_float(right)
-    if is_infinite(claimed) or is_infinite(right):
+    if isinstance(claimed, float) or isinstance(right, float):
         return Outcome(trial, *values, math.inf if values[0] == values[1] else None)
     gap = claimed - right
     if isinstance(gap, fmpq):

@@ -48,7 +48,8 @@ def hints(answer: Answer, written: Expr, names: Names, trials: Sequence[Trial]) 
         others = (load for load in dict.fromkeys(names.usual.loads()) if load != names.meanings[rho])
         fits = (load for load in others if same(put(written, names.meanings | {rho: load}), truth))
         found += [
-            f"It would be right if ρ were {plain(load)}; here ρ = {plain(names.meanings[rho])}. Say so with rho=."
+            f"It would be right if ρ were {plain(load)}; here ρ = {plain(names.meanings[rho])}. "
+            "Say so with rho=."
             for load in islice(fits, 1)
         ]
     if len(trials) > 1 and (not found or "formula of" in found[0]):
@@ -136,7 +137,8 @@ def _places(expr: Any) -> Iterator[tuple[Any, Any]]:
 def _signs(node: Expr, names: Names) -> Iterator[tuple[str, Expr]]:
     for term in sorted(node.args, key=lambda term: term.is_Number) if node.is_Add else ():
         yield (
-            f"change the sign of {plain(-term if term.could_extract_minus_sign() else term)} in {plain(node)}",
+            f"change the sign of {plain(-term if term.could_extract_minus_sign() else term)} in "
+            f"{plain(node)}",
             node - 2 * term,
         )
     if isinstance(node, sympy.exp):

@@ -15,7 +15,7 @@ from symq.algebra.nodes import put
 from symq.api.problem import Answer
 from symq.api.questions import Question
 from symq.errors import ModelError, SymqError
-from symq.laws import Gamma, Law
+from symq.laws import BatchLaw, Gamma, Law
 from symq.models import Rules, Station
 from symq.parsing.values import match, read_value
 from symq.symbols import lam, loosely, mu, n, rho
@@ -122,7 +122,7 @@ class Usual:
     def law(self, letter: str) -> Any:
         """The random variable that a letter usually names."""
         if self.station is None:
-            laws = getattr(self.model, "laws", ())
+            laws = list(getattr(self.model, "laws", ()))
             named = [law for law in laws if getattr(law, "name", "").lower() == letter.lower()]
             given = letter.lower() in ("g", "x", *(name.lower() for name in self.answer.problem.given))
             return next(iter(named), laws[0] if len(laws) == 1 and given else None)
@@ -186,7 +186,7 @@ class Usual:
             return law.lst(argument) if hasattr(law, "lst") else None
         if letter == "K" and self.station is not None and self.station.poisson and self.station.batch is None:
             return self.station.service.lst(self.station.arrival_rate * (1 - argument))
-        return law.pgf(argument) if hasattr(law, "pgf") else None
+        return law.pgf(argument) if isinstance(law, BatchLaw) else None
 
 
 def _drift(rules: Rules) -> Expr | None:

@@ -1,4 +1,4 @@
-"""Points at which to try a claim: admissible, stable, and spread over the whole numbers that a size can be."""
+"""Points at which to try a claim: admissible, stable, and with sizes both small and large."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class Trial:
         return Scope(self.point, self._element)(particular(expr, self.changes))
 
     def _element(self, node: Any, scope: Scope) -> Value:
-        """Rates down grow with the level and rates up do not, so that a general birth–death chain is stable."""
+        """Rates down grow with the level and rates up do not, so a general birth–death chain is stable."""
         if not isinstance(node, sympy.Indexed):
             raise Undefined(node)
         letter, index = str(node.base), scope.whole(node.indices[0])

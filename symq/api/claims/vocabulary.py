@@ -31,7 +31,7 @@ _CONSTANTS = {"e": sympy.E, "pi": sympy.pi, "oo": sympy.oo, "inf": sympy.oo}
 
 
 class Names(Vocabulary):
-    """`bound` maps keywords to text, tokens, numbers or formulas. `wide` puts the c of a/b c under the line."""
+    """`bound` maps keywords to text, tokens, numbers or formulas. With `wide`, a/b c is a/(bc)."""
 
     def __init__(self, usual: Usual, bound: Mapping[str, Any], wide: bool = False) -> None:
         self.usual, self.wide = usual, wide
@@ -149,11 +149,9 @@ class Names(Vocabulary):
         shown = self._by_key(name.key)
         inside = name.bracket.items if name.bracket is not None else ()
         # g(p) is g itself, if g was given as a formula in p.
-        if len(inside) == 1 and inside[0].text in {
-            symbol.name for symbol in self.meanings[shown].free_symbols
-        }:
-            if not self.meanings[shown].is_Symbol:
-                name.take_bracket()
+        value = self.meanings[shown]
+        if len(inside) == 1 and not value.is_Symbol and parameter(inside[0].text) in value.free_symbols:
+            name.take_bracket()
         return shown
 
     def _with_argument(self, name: Name, reader: Reader) -> Expr | None:
@@ -256,9 +254,10 @@ class Names(Vocabulary):
         example = variable.name if variable is not None and len(key) == 1 else "…"
         shown = plain(parameter(key))
         return ModelError(
-            f"The claim has the name {key}{f' ({shown})' if shown != key else ''}, which this model does not know."
-            f"{suggestion(key, known) if len(key) > 2 else ''} Say what it stands for, as in {key}='{example}'."
-            + (f" The model's names are {', '.join(known)}." if known else "")
+            f"The claim has the name {key}{f' ({shown})' if shown != key else ''}, which this "
+            "model does not know."
+            f"{suggestion(key, known) if len(key) > 2 else ''} Say what it stands for, as in "
+            f"{key}='{example}'." + (f" The model's names are {', '.join(known)}." if known else "")
         )
 
 

@@ -62,7 +62,8 @@ def _assumptions(found: Recovered, speaking: list[Placed]) -> Iterator[Prose | s
         if placed.row.general and not placed.row.sets:
             levels = sympy.Or(*(within(*run) for run in placed.own))
             yield Prose(
-                f"The equation on {placed.row.written.place} has no range, so it stands for the levels that no other covers: #.",
+                f"The equation on {placed.row.written.place} has no range, so it stands for the "
+                "levels that no other covers: #.",
                 levels,
             )
     lowest = [
@@ -79,7 +80,10 @@ def _assumptions(found: Recovered, speaking: list[Placed]) -> Iterator[Prose | s
     for relation in found.relations:
         yield Prose("No probability is lost only if #, so that is required.", sympy.Eq(relation + 1, 1))
     if found.cuts:
-        yield "A cut equation fixes only the ratio of its rates; those written are taken as the rates themselves."
+        yield (
+            "A cut equation fixes only the ratio of its rates; those written are taken as the rates "
+            "themselves."
+        )
     if found.top is not oo:
         yield Prose("The highest level is #.", found.top)
     low = min((run[0] for placed in speaking for run in placed.own), key=found.sizes)

@@ -200,7 +200,8 @@ class Audit:
             and not all(map(self._is_zero, self.typed(placed, -1).values()))
         ):
             yield Fault(
-                f"The range of {placed.row.written} starts too low: its first equation makes every probability 0."
+                f"The range of {placed.row.written} starts too low: its first equation makes "
+                "every probability 0."
             )
         for level in self.levels:
             if not self.sizes.holds(placed.runs or (), level):
@@ -229,7 +230,7 @@ class Audit:
             return True
         top = max(state[0] for state in typed)
         if top >= len(self.levels) or self.levels[top] != top:
-            # Past a gap in the levels nothing can be solved for; the lower levels have spoken for the formula.
+            # Past a gap in the levels nothing can be solved for; the lower ones have tested the formula.
             return (
                 placed.row.general
                 and self.sizes(min(low for low, _ in placed.runs or ())) < level
@@ -257,14 +258,16 @@ class Audit:
         if other is None:
             return Fault(f"{placed.row.written} does not follow from the other equations.")
         return Fault(
-            f"{placed.row.written} contradicts {other.row.written}, at {self.named(state)}. Check their ranges."
+            f"{placed.row.written} contradicts {other.row.written}, at {self.named(state)}. Check "
+            "their ranges."
         )
 
     def _difference(self, placed: Placed, state: State, source: State, typed: Any, expected: Any) -> Fault:
         written, term = placed.row.written, self.named(source)
         if source != state or self.cuts:
             return Fault(
-                f"At {self.named(state)}, {written} gives {term} the coefficient {plain(typed)}, where the other "
+                f"At {self.named(state)}, {written} gives {term} the coefficient {plain(typed)}, "
+                "where the other "
                 f"equations imply {plain(expected)}{self._where}."
             )
         receivers = [
@@ -272,18 +275,23 @@ class Audit:
             for target, rate in self.moves(state).items()
             if target != state and (owner := self.owner(target)) and not self.laws
         ]
+        listed = f" ({', '.join(receivers[:4])})" if receivers else ""
         lack = sympy.expand(expected - typed)
         kind = "leak probability" if sign_of(lack, 0, self.sizes) >= 0 else "create probability"
         message = (
-            f"The equations {kind}. In {written}, the term in {term} leaves at rate {plain(-typed)}, but the other "
-            f"equations receive {plain(-expected)} from it{' (' + ', '.join(receivers[:4]) + ')' if receivers else ''}{self._where}."
+            f"The equations {kind}. In {written}, the term in {term} leaves at rate "
+            f"{plain(-typed)}, but the other "
+            f"equations receive {plain(-expected)} from it{listed}{self._where}."
         )
         return Fault(message, lack)
 
     def left_out(self) -> str:
         """The first state with no equation that is not plainly beyond the ends of the chain."""
         for state, placed in sorted(self.missing.items(), key=lambda item: (item[0][0], str(item[0][1]))):
-            return f"A state is left out: {self.named(state)} stands in {placed.row.written}, and has no equation of its own."
+            return (
+                f"A state is left out: {self.named(state)} stands in {placed.row.written}, and has no "
+                "equation of its own."
+            )
         return ""
 
     def _negative_rates(self) -> Iterator[Fault]:
@@ -291,7 +299,8 @@ class Audit:
             counts = made.rate.has(n) and made.rate.free_symbols - set(self.sizes.values) - {n}
             if not counts and sign_of(made.rate, self.sizes(made.run[0]), self.sizes) < 0:
                 yield Fault(
-                    f"The equation on line {made.line} needs a transition at the negative rate {plain(made.rate)}."
+                    f"The equation on line {made.line} needs a transition at the negative rate "
+                    f"{plain(made.rate)}."
                 )
 
     def _separate_parts(self) -> Iterator[Fault]:
@@ -309,7 +318,8 @@ class Audit:
             seen.update(linked)
         for state in [state for state in inner if state not in seen][:1]:
             yield Fault(
-                f"Nothing flows between {self.named(inner[0])} and {self.named(state)}, so the equations have many solutions."
+                f"Nothing flows between {self.named(inner[0])} and {self.named(state)}, so the "
+                "equations have many solutions."
             )
 
 

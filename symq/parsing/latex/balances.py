@@ -166,7 +166,7 @@ def _law(letter: str, smallest: int, name: str | None, value: Any) -> laws.Batch
 
 
 def _constraints(found: Recovered) -> Iterator[Constraint]:
-    """What the reading rests on: relations among probabilities, and sizes in the order that the ranges imply."""
+    """What the reading rests on: sums of probabilities, and sizes in the order that the ranges imply."""
     for relation in found.relations:
         message = f"The equations lose no probability only if {plain(relation + 1)} = 1."
         yield Constraint("the probabilities", relation, Domain.ZERO, message)
@@ -179,7 +179,10 @@ def _constraints(found: Recovered) -> Iterator[Constraint]:
             and high is not oo
             and (least < 0 or Field()(room - room.as_coeff_Add()[0]).sign() != 1)
         ):
-            message = f"The equations have a range from {plain(low)} to {plain(high)}, so they need {plain(room)} ≥ 0."
+            message = (
+                f"The equations have a range from {plain(low)} to {plain(high)}, so they need "
+                f"{plain(room)} ≥ 0."
+            )
             yield Constraint("a range", room, Domain.NONNEGATIVE, message)
 
 

@@ -53,7 +53,7 @@ def read_claim(text: str, names: Collection[str]) -> Claim:
 
 
 def _refuse_stray_words(found: list[Statement], main: Statement, marked: bool) -> None:
-    """A word beside a bare formula is more likely a name than prose, and dropping it would change the claim."""
+    """A word beside a bare formula may be a name, and dropping it would change the claim."""
     at = found.index(main)
     ending = found[at + 1 :] if all(s.role is Role.WORDS for s in found[at + 1 :]) else []
     named_side = bool(main.tokens[0].kind is Kind.RELATION)

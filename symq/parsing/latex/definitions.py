@@ -41,7 +41,9 @@ def read_definitions(statements: Iterable[Statement], letter: str) -> list[Defin
 
 
 def customary(symbols: set[Symbol]) -> list[Definition]:
-    """What notes leave unsaid: p̄ = 1 − p, and ρ = λ/μ. They are tried only on equations that fail without."""
+    """What notes leave unsaid: p̄ = 1 − p, and ρ = λ/μ. They are tried only on equations that fail
+    without.
+    """
     barred = sorted((symbol for symbol in symbols if symbol.name.endswith("_bar")), key=str)
     found = [Definition(symbol, 1 - parameter(symbol.name[:-4]), sympy.true, 0) for symbol in barred]
     return found + [Definition(rho, lam / mu, sympy.true, 0)] * ({rho, lam, mu} <= symbols)

@@ -48,8 +48,8 @@ def _series(shown: list[Expr], last: Expr | Token | None) -> sympy.Sum | None:
     if (
         len(shown) == 2
         and general.xreplace({index: -1}) != shown[0]
-        and _general(*shown, index, []) is not None
-    ):  # type: ignore[call-arg,arg-type]
+        and _general(shown[0], shown[1], index, []) is not None
+    ):
         return None
     return sympy.Sum(general, (index, 0, lengths[0]))
 

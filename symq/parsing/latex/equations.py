@@ -50,7 +50,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Written:
-    """The equation Σ terms + constant = 0, or = d/dt P(changing). `lone` is a side that is one probability."""
+    """Σ terms + constant = 0, or = −d/dt P(changing). `lone` is a side that is one probability."""
 
     statement: Statement
     text: str
@@ -63,6 +63,8 @@ class Written:
     error: SymqError | None = field(default=None, repr=False)
     #: Whether dots or "and so on" follow it.
     goes_on: bool = False
+    #: Whether it was set aside only because it could not be read.
+    unread: bool = False
     left_terms: int = 0
     #: Whether each side is a sum of flows, with nothing subtracted.
     is_two_flows: bool = False
@@ -95,7 +97,7 @@ def index_symbols(term: Term) -> set[sympy.Symbol]:
 def read_equation(
     statement: Statement, source: str, ranking: Counter[str], glued: set[str]
 ) -> Written | None:
-    """Try each indexed letter as the unknown. `ranking` says how much each looks like one in the whole text."""
+    """Try each indexed letter as the unknown. `ranking` says how likely each is, from the whole text."""
     tokens = with_dots(statement.tokens)
     counts = indexed_letters(tokens)
     text = quoted(source, statement.tokens)
@@ -114,7 +116,9 @@ def read_equation(
             found.append(blank)
         except (ParseError, ModelError) as error:
             found.append(
-                replace(blank, says=Says.FAULT, error=error) if _is_attempt(tokens, letter) else blank
+                replace(blank, says=Says.FAULT, error=error)
+                if _is_attempt(tokens, letter)
+                else replace(blank, unread=True)
             )
         if found[-1].says not in (Says.FAULT, Says.ASIDE) or (
             found[-1].says is Says.ASIDE and letter == letters[0]
@@ -233,7 +237,8 @@ def _says(made: Written, left: Expr, right: Expr) -> Says:
         if made.lone is not None and len(terms) < 3:
             return Says.ASIDE
         raise ModelError(
-            f"{made} has a term with no probability in it. Is an index missing its braces, or a factor {made.letter}?"
+            f"{made} has a term with no probability in it. Is an index missing its braces, or a "
+            f"factor {made.letter}?"
         )
     return Says.BALANCE if len(terms) > 1 or made.constant != 0 else Says.ASIDE
 
@@ -266,7 +271,7 @@ def _terms(expr: Expr) -> Iterator[Term]:
         for term in _terms(expr.function):
             if not term.indices:
                 raise _NotLinear(expr)
-            yield replace(term, spans=(*map(tuple, reversed(expr.limits)), *term.spans))  # type: ignore[arg-type]
+            yield replace(term, spans=(*map(tuple, reversed(expr.limits)), *term.spans))
     else:
         inner = [factor for factor in expr.args if factor.has(State)]
         if not expr.is_Mul or len(inner) > 1:

@@ -78,7 +78,7 @@ class Cursor:
         return self.last
 
     def argument(self, digit: bool = False) -> Tokens:
-        """What TeX takes as an argument. With `digit`, as in \\frac12, a number gives only its first digit."""
+        """What TeX takes as an argument. With `digit`, as in \\frac12, a number gives its first digit."""
         token = self.take("an argument")
         if digit and token.kind is Kind.NUMBER and len(token.text) > 1 and token.text.isdigit():
             self.ahead.append(replace(token, text=token.text[1:]))

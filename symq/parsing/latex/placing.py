@@ -52,7 +52,8 @@ def typical_sizes(rows: list[Row], extra: Expr, spread: int = 0) -> Sizes:
     )
     if len(symbols) > _MOST_SIZES:
         raise ModelError(
-            f"The indices and ranges may have at most {_MOST_SIZES} letters for sizes, not {', '.join(map(str, symbols))}."
+            f"The indices and ranges may have at most {_MOST_SIZES} letters for sizes, not "
+            f"{', '.join(map(str, symbols))}."
         )
     first = max((abs(int(number)) for number in whole.atoms(sympy.Integer)), default=0) + 3 + spread
     values = [sympy.Integer(first * 2**at + at + spread) for at in range(len(symbols))]
@@ -68,7 +69,7 @@ def runs_of(row: Row, sizes: Sizes) -> list[Run]:
 
 
 def sign_of(rate: Expr, level: float, sizes: Sizes) -> int:
-    """The sign of a coefficient when every rate is a small probability, and a count such as N − n is large."""
+    """The sign of a coefficient when every rate is a small probability and the sizes are typical."""
     rate = put(
         rate, {**dict.fromkeys(rate.atoms(sympy.Dummy), sympy.Integer(level)), n: sympy.Integer(level)}
     )
@@ -110,7 +111,8 @@ def as_states(row: Row, sizes: Sizes) -> list[Placed]:
     ]
     if not found:
         raise ModelError(
-            f"{row.written} does not balance a state: one probability should flow out, and all the others in. Check its signs."
+            f"{row.written} does not balance a state: one probability should flow out, and all "
+            "the others in. Check its signs."
         )
     return found
 

@@ -56,7 +56,7 @@ def inverse_transform(reader: Reader, token: Token, cursor: Cursor) -> Expr:
 
 
 def subscripted(reader: Reader, group: Token, cursor: Cursor) -> Expr:
-    """₁F₁(a; b; x), or (x)ₖ. Books differ on whether that rises or falls, so the vocabulary has to allow it."""
+    """₁F₁(a; b; x), or (x)ₖ. Books differ on whether that rises or falls, so the vocabulary must allow it."""
     cursor.take()
     count = reader.read(cursor.script(), group)
     if group.items:

@@ -39,8 +39,14 @@ def read_range(tokens: Tokens, indices: Collection[Symbol]) -> tuple[Symbol, lis
     """The index that the condition is about, and sets that it lies in. None if it is about something else."""
     letters = {parameter(token.text) for token in walk(tokens) if token.kind is Kind.LETTER}
     marks, sides = relations(tokens), split(tokens, Kind.RELATION)
-    if not letters & set(indices) or not all(sides) or any(t.is_sign("_") for t in sides[0]):
+    if (
+        not letters & set(indices)
+        or (marks[0].text == "==" and not all(sides))
+        or any(t.is_sign("_") for t in sides[0])
+    ):
         return None
+    if not all(sides):
+        raise marks[0].error("expected a range such as 1 ≤ n < K")
     if len(marks) == 1 and marks[0].text in ("==", "in"):
         subject = _value(sides[0], marks[0])
         return (subject, _listed(sides[1], marks[0])) if subject in indices else None
@@ -73,8 +79,13 @@ def _value(tokens: Tokens, owner: Token) -> Expr:
 def _compared(sign: str, bound: Expr) -> list[Run]:
     below, above = (-oo, bound - 1), (bound + 1, oo)
     return {
-        "<": [below], ">": [above], "<=": [(-oo, bound)], ">=": [(bound, oo)], "==": [(bound, bound)], "!=": [below, above]
-    }[sign]  # fmt: skip
+        "<": [below],
+        ">": [above],
+        "<=": [(-oo, bound)],
+        ">=": [(bound, oo)],
+        "==": [(bound, bound)],
+        "!=": [below, above],
+    }[sign]
 
 
 def _listed(tokens: Tokens, mark: Token) -> list[list[Run]]:

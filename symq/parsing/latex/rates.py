@@ -1,4 +1,4 @@
-"""The coefficients of a system: which letters are constants, which are sequences, and which are batch laws."""
+"""The coefficients of a system: which letters are constants, sequences, or batch laws."""
 
 from __future__ import annotations
 
@@ -60,8 +60,10 @@ def _with_calls(rows: list[Row], defined: set[Any], notes: list[Any]) -> list[Ro
             token.is_sign("_") for token in walk(row.written.statement.tokens) if token.kind is Kind.SIGN
         ):
             raise ModelError(
-                f"In {row.written}, {letter}({argument}) may be the product {letter}·({argument}) or the rate at level "
-                f"{argument}. Write ({argument}){letter} for the first, or {letter}_{{{argument}}} for the second."
+                f"In {row.written}, {letter}({argument}) may be the product {letter}·({argument}) "
+                "or the rate at level "
+                f"{argument}. Write ({argument}){letter} for the first, or "
+                f"{letter}_{{{argument}}} for the second."
             )
         notes.append(Prose("# is a product.", f"{letter}({argument})"))
 
@@ -91,7 +93,7 @@ def _one_index(rate: Expr, row: Row) -> Expr:
 
 
 def _over_sources(flow: Flow, row: Row) -> Flow:
-    """Let a sum run over the level itself. Limits that only keep that level from being negative are dropped."""
+    """Let a sum run over the level itself. Limits that only keep it from being negative are dropped."""
     if flow.span is None:
         return flow
     index, low, high = flow.span
@@ -151,7 +153,7 @@ def _with_constants(rows: list[Row], definitions: list[Definition], notes: list[
 
 
 def with_laws(rows: list[Row]) -> tuple[list[Row], dict[IndexedBase, Any]]:
-    """Find the sums that are convolutions. Each law is its smallest size, or itself if the sum spells it out."""
+    """Find the convolutions. Each law is given by its smallest size, or whole if the sum spells it out."""
     laws: dict[IndexedBase, Any] = {}
     return [
         replace(row, flows=tuple(_convolved(f, row, laws) for f in row.flows)) if row.general else row
@@ -177,8 +179,10 @@ def _convolved(flow: Flow, row: Row, laws: dict[IndexedBase, Any]) -> Flow:
     if len(elements) > 1 or not (size - n + source).is_Integer or not (high is oo or (high - n).is_Integer):
         letter = parameter(str(elements[0].base))
         raise ModelError(
-            f"In {row.written}, the term {plain(elements[0])} (with n for the level) does not depend on the jump that it "
-            f"is summed over. A jump from level {source.name} to level n has probability {plain(letter)}_{{n − {source.name}}}."
+            f"In {row.written}, the term {plain(elements[0])} (with n for the level) does not "
+            "depend on the jump that it "
+            f"is summed over. A jump from level {source.name} to level n has probability "
+            f"{plain(letter)}_{{n − {source.name}}}."
         )
     smallest = max(0, int(size.xreplace({source: high}))) if high is not oo else 0
     laws[elements[0].base] = min(smallest, laws.get(elements[0].base, smallest))

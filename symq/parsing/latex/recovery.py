@@ -102,7 +102,8 @@ def _read(system: list[Written], definitions: list[Definition], values: dict[Sym
         found, faults = audited(attempt, rows, top, stated_sums)
         if not faults and stated is not None and found.top != top:
             faults = [
-                f"By {stated} the highest level is {plain(top)}, but the balance equations reach {plain(found.top)}."
+                f"By {stated} the highest level is {plain(top)}, but the balance equations reach "
+                f"{plain(found.top)}."
             ]
         if not faults:
             return replace(found, notes=(*notes, *found.notes))

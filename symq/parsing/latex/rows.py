@@ -50,7 +50,7 @@ class Flow:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """Σ flows = 0. A `general` row holds for each n that is in all of `sets`; with none, its range is absent."""
+    """Σ flows = 0. A `general` row holds for each n in all of `sets`; with none, its range is absent."""
 
     written: Written
     flows: tuple[Flow, ...]
@@ -91,7 +91,8 @@ def ranges_of(written: Written) -> Ranges:
     statement = written.statement
     if statement.rival is not None:
         raise ModelError(
-            f"The range next to {written} may belong to it, or to the equation on line {statement.rival.line}. "
+            f"The range next to {written} may belong to it, or to the equation on line "
+            f"{statement.rival.line}. "
             "Put it on the line of its equation."
         )
     indices = set().union(
@@ -165,7 +166,7 @@ def _variables(ranges: dict[Written, Ranges]) -> set[Symbol]:
 
 
 def _level_position(ranges: dict[Written, Ranges], variables: set[Symbol]) -> int:
-    """The index that is unbounded; in a finite chain, the one whose range is a symbol, or the one called n."""
+    """The unbounded index; in a finite chain, the one called n or the one whose range is a symbol."""
     scores = [0, 0]
     for (written, found), position in product(ranges.items(), (0, 1)):
         for symbol in _running(written, position) & variables if written.width == 2 else ():
@@ -175,7 +176,8 @@ def _level_position(ranges: dict[Written, Ranges], variables: set[Symbol]) -> in
     if scores[0] == scores[1]:
         if scores[0] >= 8:
             raise NotDerivable(
-                "Both indices are unbounded. symq reads a level and a finite set of phases; give the phase a range."
+                "Both indices are unbounded. symq reads a level and a finite set of phases; give "
+                "the phase a range."
             )
         raise ModelError(
             "Either the first or the second index may be the level, and L differs between the two. "
@@ -289,7 +291,8 @@ class _Expansion:
         for size in sorted(_symbols(sets), key=str):
             if size in self.variables:
                 raise NotDerivable(
-                    f"In {self.written}, the range of {symbol} depends on {size}. Write one equation for each."
+                    f"In {self.written}, the range of {symbol} depends on {size}. Write one "
+                    "equation for each."
                 )
             raise NeedsValue(size, self.written, f"the range of {symbol}")
         runs: list[Run] = [(sympy.S.Zero, oo)]
@@ -297,7 +300,8 @@ class _Expansion:
             runs = Sizes({}).common(runs, other)
         if any(high - low >= MAX_ROWS for low, high in runs):
             raise ModelError(
-                f"In {self.written}, the phase {symbol} needs a range of at most {MAX_ROWS} values, such as {symbol} = 1, 2."
+                f"In {self.written}, the phase {symbol} needs a range of at most {MAX_ROWS} "
+                f"values, such as {symbol} = 1, 2."
             )
         return [sympy.Integer(value) for low, high in runs for value in range(low, high + 1)]
 

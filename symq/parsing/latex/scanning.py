@@ -67,7 +67,8 @@ class _Scanner:
         if text[0] == "#" and not self.math:
             return [(Kind.HEADING, "#", "")]
         if text in spellings.SIGNS:
-            return [(*spellings.SIGNS[text], "")]
+            kind, meant = spellings.SIGNS[text]
+            return [(kind, meant, "")]
         if re.fullmatch(r"[0-9]*(\.|\{,\})?[0-9]+", text):
             return self._number(text.replace("{,}", "."))
         if text[0] in ".\\":

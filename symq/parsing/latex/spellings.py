@@ -115,11 +115,24 @@ SIGNS = (
 )
 
 GAPS = {
-    "\\,": Gap.THIN, "\\thinspace": Gap.THIN, "\\;": Gap.WIDE, "\\:": Gap.WIDE, "\\ ": Gap.WIDE, "~": Gap.WIDE,
-    "\\>": Gap.WIDE, "\\space": Gap.WIDE, "\\enspace": Gap.WIDE, "\\quad": Gap.QUAD, "\\qquad": Gap.QUAD,
-    "\\hfill": Gap.QUAD, "\\eqno": Gap.QUAD,
-    "&": Gap.CELL, "\\\n": Gap.ROW, "\\cr": Gap.ROW, "\\newline": Gap.ROW,
-}  # fmt: skip
+    "\\,": Gap.THIN,
+    "\\thinspace": Gap.THIN,
+    "\\;": Gap.WIDE,
+    "\\:": Gap.WIDE,
+    "\\ ": Gap.WIDE,
+    "~": Gap.WIDE,
+    "\\>": Gap.WIDE,
+    "\\space": Gap.WIDE,
+    "\\enspace": Gap.WIDE,
+    "\\quad": Gap.QUAD,
+    "\\qquad": Gap.QUAD,
+    "\\hfill": Gap.QUAD,
+    "\\eqno": Gap.QUAD,
+    "&": Gap.CELL,
+    "\\\n": Gap.ROW,
+    "\\cr": Gap.ROW,
+    "\\newline": Gap.ROW,
+}
 INVISIBLE = _words(
     r"\! \displaystyle \textstyle \scriptstyle \limits \nolimits \nonumber \notag \hline \rm \bf \it \cal "
     r"\middle \small \large \Large \normalsize \allowbreak \mathstrut \strut \( \) \[ \] ` \square "

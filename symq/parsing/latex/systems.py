@@ -15,6 +15,7 @@ from symq.parsing.latex.accepting import Recovered
 from symq.parsing.latex.attaching import attach
 from symq.parsing.latex.definitions import Definition, read_definitions
 from symq.parsing.latex.equations import Says, Written, read_equation
+from symq.parsing.latex.leftovers import refuse_leftovers
 from symq.parsing.latex.recovery import recover
 from symq.parsing.latex.scanning import scan
 from symq.parsing.latex.source import Source
@@ -154,6 +155,8 @@ def choose(document: Document, numbers: Mapping[str, Expr]) -> System | None:
     if not distinct:
         return None
     chosen = distinct[0]
+    if isinstance(chosen.outcome, Recovered):
+        refuse_leftovers(chosen.outcome, document.statements, document.equations)
     chosen.unused = [
         w
         for w in document.equations
@@ -235,7 +238,7 @@ class _Search:
         )
 
     def _is_harmless(self, working: System, found: list[System]) -> bool:
-        """Whether a line of working that does not fit can be left aside: it neither extends nor disputes a system."""
+        """Whether a line of working that does not fit neither extends a system nor disputes it."""
         read = [system for system in found if system.is_substantial and system.is_read]
         if any(isinstance(s.outcome, Recovered) and s.outcome.cuts and s.outcome.top is not oo for s in read):
             return False

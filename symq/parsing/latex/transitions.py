@@ -23,7 +23,7 @@ from symq.symbols import n
 
 @dataclass(frozen=True)
 class Transition:
-    """From each level n in `run` of phase `source`, at `rate`, to `target` plus a draw of `law`, in `goal`."""
+    """From each n in `run` of phase `source`, at `rate`, to `target` plus a draw of `law`, in `goal`."""
 
     source: Phase
     goal: Phase
@@ -61,7 +61,8 @@ def _inflows(placed: Placed, flow: Flow, low: Expr, high: Expr) -> Iterator[tupl
             yield n + level - flow.level, (flow.level, flow.level), put(flow.rate, {n: level})
     else:
         raise NotDerivable(
-            f"{placed.row.written} has a flow from level {flow.level} to level n. symq reads jumps of a fixed size, "
+            f"{placed.row.written} has a flow from level {flow.level} to level n. symq reads "
+            "jumps of a fixed size, "
             "jumps to one level, and batches."
         )
 

@@ -1,0 +1,60 @@
+"""Unreadable mathematics beside a system that it may have been meant to complete.
+
+Equations that balance every state vouch for each other. But a chain that ends where its cut equations end, or
+a range that is absent, rests on there being nothing more, so then nothing near it may be passed over.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from sympy import oo
+
+from symq.parsing.latex.accepting import Recovered
+from symq.parsing.latex.equations import Written
+from symq.parsing.latex.statements import Role, Statement
+from symq.parsing.latex.tokens import Kind, relations, split, walk
+from symq.parsing.latex.unknowns import indexed_letters
+
+_NEAR = 3
+
+
+def refuse_leftovers(found: Recovered, statements: Iterable[Statement], equations: Iterable[Written]) -> None:
+    used = [placed.row.written for placed in found.system]
+    ends_early = found.cuts and found.top is not oo
+    open_ended = found.top is oo and any(
+        placed.row.general and not placed.row.sets for placed in found.system
+    )
+    if not (ends_early or open_ended):
+        return
+    letter, own = used[0].letter, [written.statement for written in used]
+    first, last = min(s.line for s in own) - _NEAR, max(s.last_line for s in own) + _NEAR
+    read = {
+        written.statement
+        for written in equations
+        if written.letter == letter and not (written.unread or written.error)
+    }
+    for statement in statements:
+        near = first <= statement.line <= last and statement.section in (own[0].section, own[-1].section)
+        if near and statement not in read and _may_matter(statement, letter, ends_early):
+            fault = next((token for token in walk(statement.tokens) if token.kind is Kind.FAULT), None)
+            problem = fault.text if fault else "this cannot be read as an equation"
+            raise (fault or statement.tokens[0]).error(
+                f"{problem}, and it may say where the chain ends; mend it, or leave it out with lines="
+            )
+
+
+def _may_matter(statement: Statement, letter: str, ends_early: bool) -> bool:
+    tokens = statement.tokens
+    count = indexed_letters(tokens)[letter]
+    if statement.role is Role.FRAGMENT and count < 2 and not any(t.kind is Kind.FAULT for t in walk(tokens)):
+        return False
+    left = split(tokens, Kind.RELATION)[0]
+    if not count or (
+        count == 1 and relations(tokens) and len(left) <= 3 and left and left[0].is_letter(letter)
+    ):
+        return False  # a solution, or Pₙ ≥ 0
+    if tokens[0].is_command("sum") and tokens[-1].text == "1" and not any(t.is_sign("^") for t in tokens):
+        return False  # a total with no upper limit
+    sizes = any(t.kind is Kind.LETTER and t.text in "KNMB" and t.text != letter for t in walk(tokens))
+    return ends_early or sizes
