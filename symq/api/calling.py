@@ -94,7 +94,16 @@ class Caller:
         ]
         densities = _densities(getattr(self.answer.problem.model, "laws", ()))
         checks = [Check(tuple(law.parameters), law.subs) for law in densities if law.parameters]
-        return Evaluator(expr, symbols, self.answer.constraints, conditions, self._afresh, checks)
+        constraints, short = self.answer.constraints, self._short(symbols)
+        return Evaluator(expr, symbols, constraints, conditions, self._afresh, checks, short)
+
+    def _short(self, symbols: Sequence[Symbol]) -> Expr | None:
+        """The textbook form written out as it stands. Its terms are mostly positive, which suits floats."""
+        result = self.answer.result
+        if not isinstance(result.value, Expr) or result.expr.has(sympy.oo):
+            return None
+        written = result.board.expand(result.value)
+        return written if parameters_of(written) <= set(symbols) else None
 
     def _afresh(self, values: Point, remaining: Sequence[Symbol]) -> Evaluator:
         narrowed = self.answer.narrowed({keyword(symbol): value for symbol, value in values.items()})

@@ -63,7 +63,8 @@ class Evaluator:
     """A function of exactly these `symbols`. A constraint or condition is enforced if it needs no others.
 
     A rate of 0 or an unlimited size makes another model. `afresh(values)` gives the evaluator for that
-    model, which takes the remaining symbols in the same order.
+    model, which takes the remaining symbols in the same order. `for_floats` is `expr` in a form that
+    cancels less.
     """
 
     def __init__(
@@ -74,8 +75,10 @@ class Evaluator:
         conditions: Sequence[Condition],
         afresh: Callable[[Point, Sequence[Symbol]], Evaluator] | None = None,
         checks: Sequence[Check] = (),
+        for_floats: Expr | None = None,
     ) -> None:
         self.expr, self.symbols, self._afresh = expr, tuple(symbols), afresh
+        self.for_floats = expr if for_floats is None else for_floats
         self.names = [keyword(symbol) for symbol in symbols]
         self.constraints = [c for c in constraints if parameters_of(c.value) <= set(symbols)]
         self.conditions = [c for c in conditions if parameters_of(c.expr) <= set(symbols)]
@@ -95,7 +98,7 @@ class Evaluator:
     @cached_property
     def _program(self) -> Program:
         condition = sympy.And(*(c.expr for c in self.conditions), evaluate=False) if self.conditions else True
-        return Program(self.expr, self.symbols, self.constraints, sympy.S(condition))
+        return Program(self.for_floats, self.symbols, self.constraints, sympy.S(condition))
 
     @cached_property
     def _quick(self) -> Callable[..., Any]:

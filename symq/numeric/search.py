@@ -97,8 +97,8 @@ class Search:
         for _ in range(2):
             places.reverse()
             ties = next((at for at, x in enumerate(places) if self._margin(x) != 0), 0)
-            if ties > 1 or (ties and abs(self._margin(places[ties])) <= 1e-9 * abs(self.target)):
-                places = places[ties:] if self.target or self.values[places[ties]] < 1e-30 else places
+            if ties and abs(self._margin(places[ties])) <= (1e-5 * abs(self.target) or 1e-30):
+                places = places[ties:]
         return places
 
     def _changes(self) -> list[tuple[float, float]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -77,6 +78,9 @@ class _Inversion:
                     return method(time)
                 except (NotDelays, NotRational, TooManyLags, *_FOREIGN):
                     self.failed[method.__name__] = time
+        if not isinstance(time, fmpq):
+            with suppress(NotDelays):
+                return self.by_shifts(time)
         if sign(time) == 0:
             return _initial_value(self.of)
         return self.numerically(time, None, fmpq(0), fmpq(0))
@@ -144,7 +148,7 @@ class _Inversion:
                 total += self.numerically(time, horizon, delay, abscissa)
         return total
 
-    def by_shifts(self, time: fmpq) -> Value:
+    def by_shifts(self, time: Value) -> Value:
         """When the delays are too many to expand, at least the jumps are kept from the numerical method."""
         parts, total = shifts(self.transform, self.variable), fmpq(0)
         rests = {rest: _inversion(rest, self.variable, self.scope) for _, _, rest in parts}

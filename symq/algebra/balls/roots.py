@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -57,19 +58,27 @@ def _root(node: Any, scope: Scope) -> Value:
     def place(share: fmpq) -> fmpq:
         return start + (share / (1 - share) if is_infinite(end) else share * (midpoint(end) - start))
 
-    # The ends may be roots or singular, so they are approached but never touched.
-    centre = place(fmpq(1, 2))
-    if isinstance(middle := function(centre), acb) and 0 not in middle.imag:
+    if isinstance(middle := function(place(fmpq(1, 2))), acb) and 0 not in middle.imag:
         return _in_unit_disc(function)
     if isinstance(middle, acb_series):
         return _as_series(lambda at: scope.bind(variable, at)(variable - equation))
     if not isinstance(middle, fmpq | acb):
         raise TypeError("a root is found for numbers only")
-    inner = sign(middle)
+    return _on_the_line(function, place, sign(middle))
+
+
+def _on_the_line(function: Function, place: Function, inner: int) -> Value:
+    """`place` maps the shares from 0 to 1 to the interval, and `inner` is the sign at its centre.
+
+    The ends may be roots or singular, so they are approached rather than tried.
+    """
+    start, centre = place(fmpq(0)), place(fmpq(1, 2))
     if inner == 0:
         return centre
     nearest = [centre, centre]
-    for halvings in range(2, 4 * ctx.prec):
+    for halvings in itertools.chain(
+        range(2, 16), (2**power for power in range(4, ctx.prec.bit_length() + 2))
+    ):
         for side, share in enumerate((fmpq(1, 2**halvings), 1 - fmpq(1, 2**halvings))):
             point = place(share)
             found = _clear_sign(function(point))
@@ -81,6 +90,8 @@ def _root(node: Any, scope: Scope) -> Value:
                 return _crossing(lambda at, facing=facing: facing * function(at), low, high)  # type: ignore[misc]
             if found == inner:
                 nearest[side] = point
+    if _clear_sign(function(start)) == -inner:
+        return acb(arb(start).union(arb(nearest[0])))  # closer to the end than this precision shows
     raise Imprecise()
 
 
@@ -125,6 +136,8 @@ def _crossing(function: Function, low: fmpq, high: fmpq) -> Value:
         widths.append(high - low)
         guess = (low + high) / 2 if slow else low + (high - low) * above / (above - below)
         point = midpoint(acb(min(max(guess, low + margin), high - margin)))
+        if high > 16 * low > 0:
+            point = midpoint(acb(low * high).sqrt())
         value = function(point)
         found = _clear_sign(value)
         if found is None:
@@ -186,7 +199,8 @@ def polynomial_roots(polynomial: sympy.Expr, variable: sympy.Symbol, scope: Scop
         raise PrecisionError(f"Roots are found for degrees up to {MAX_DEGREE}, not {quotient.degree()}.")
     if isinstance(quotient, acb_poly):
         try:
-            return quotient.roots(tol=arb(2) ** (-ctx.prec * 5 // 8), maxprec=4 * ctx.prec)
+            # A coefficient may itself be a root, known to little more than half the precision.
+            return quotient.roots(tol=arb(2) ** (-ctx.prec // 3), maxprec=4 * ctx.prec)
         except ValueError:
             raise Imprecise() from None
     found = quotient.complex_roots()

@@ -80,6 +80,9 @@ class Program:
         self.whole = [any(c.value == s and c.domain.integer for c in constraints) for s in symbols]
         self.checks = Block(slots={symbol: slot for slot, symbol in enumerate(symbols)})
         self._open = [self.checks]
+        self._positive = {
+            c.value for c in constraints if c.value.is_Symbol and c.domain in (Domain.POSITIVE, Domain.COUNT)
+        }
         self.admitted = [self._admitted(constraint) for constraint in constraints]
         self.conditions = self._last_block(condition)
         self.formula = self._last_block(expr)
@@ -89,7 +92,7 @@ class Program:
         self._open.append(block)
         try:
             block.result = self._slot(expr)
-        except RecursionError:
+        except (RecursionError, TypeError):  # SymPy refuses to compare what has no real value
             del self._open[[b is block for b in self._open].index(True) + 1 :]
             block.result = self._step("unknown")
         return block
@@ -103,6 +106,8 @@ class Program:
             return self._step("within", value, settings=(high, zero, signed, domain.integer))
         if domain in (Domain.ZERO, Domain.REAL) or domain.integer:
             return self._step("unknown")
+        if domain is not Domain.PROBABILITY and self._positive >= _bases(value):
+            return self._step("truth", settings=(True,))  # as for the mean 1/μ of a law
         strict = domain in (Domain.POSITIVE, Domain.RATE)
         above = self._step("compare", value, sympy.S.Zero, settings=(">" if strict else ">=",))
         if domain is not Domain.PROBABILITY:
@@ -209,7 +214,7 @@ class Program:
             first = put(parts.stepped, {index: low})
             series = self._series(index, low, high, parts.weight, parts.growth, parts.ratio)
             return series if first == 1 else self._step("multiply", series, first)
-        end = cases((high + 1, sympy.Ge(high, low, evaluate=False)), (low, True))
+        end = sympy.Max(high + 1, low, evaluate=False)
         last = cases((sympy.S.One, sympy.Eq(index, end, evaluate=False)), (sympy.S.Zero, True))
         return self._series(index, low, end, last, sympy.S.One, body)
 
@@ -231,6 +236,12 @@ _METHODS: tuple[tuple[Any, Any], ...] = (
     ((BooleanAtom, sympy.Rel, sympy.And, sympy.Or, sympy.Not), Program._logic),
     ((sympy.Sum, sympy.Product), Program._sum),
 )
+
+
+def _bases(product: Expr) -> set[Expr]:
+    """What must be positive for a product of powers to be so."""
+    bases = {factor.as_base_exp()[0] for factor in sympy.Mul.make_args(product)}
+    return {base for base in bases if not (base.is_Rational and base > 0)}
 
 
 def _constant(node: Expr) -> tuple[float, float, int] | None:

@@ -66,6 +66,7 @@ _FOLDED: dict[str, Callable[..., float]] = {
     "absolute": lambda first: first,
     **dict.fromkeys(("floor", "both", "either", "opposite", "unknown"), lambda *_: 0.0),
 }
+_KEEP_THE_SIGN = ("add", "multiply", "divide", "power", "exp", "gamma")
 _NONLINEAR = ("power", "exp", "acos", "gamma")
 
 
@@ -129,7 +130,7 @@ class _Writer:
             names |= {letter: f"v{argument}", f"e{letter}": self.bound(argument)}
         known = [self.fixed[argument] for argument in arguments if argument in self.fixed]
         constant = len(known) == len(arguments)
-        if operation in ("add", "multiply", "divide", "power") and self.unsigned >= set(arguments):
+        if operation in _KEEP_THE_SIGN and self.unsigned >= set(arguments):
             self.unsigned.add(slot)
         lines, bound = _TEMPLATES[operation]
         if operation in _ON_WHOLE_NUMBERS and known == [0, 0]:
@@ -184,19 +185,30 @@ class _Writer:
         high: int = rest[0]
         series: Series = rest[1]
         self.fixed[series.index] = 0.0
+        self.unsigned |= {series.index} if low in self.unsigned else set()
+        weighing, stepping = (list(_indented(self.block(part))) for part in (series.weight, series.ratio))
         j, weight, ratio = f"v{series.index}", series.weight.result, series.ratio.result
         v, lost, stepped, drift = (f"{letter}{slot}" for letter in "vlsd")
+        cost = f"{self.bound(growth)} + {self.bound(ratio)} + 3"
+        # With no cancellation and constant bounds, the last term's bound covers the whole sum.
+        simple = {weight, ratio, growth} <= self.unsigned & self.fixed.keys()
+        size = "" if simple else "abs"
         yield f"if {self.bound(low)} or {self.bound(high)} or v{high} - v{low} > {_MOST_TERMS}: return"
         yield f"{v}, {lost}, {stepped}, {drift}, {j} = 0.0, 0.0, 1.0, 1.0, v{low}"
         yield f"while {j} <= v{high}:"
-        yield from _indented(self.block(series.weight))
+        yield from weighing
         yield f"    term = {stepped} * v{weight}; {v} += term"
-        yield f"    if not {TINY} < abs(term) < {HUGE} and v{weight}: return"
-        yield f"    {lost} += abs(term) * ({drift} + {self.bound(weight)}) + abs({v})"
+        yield f"    if not {TINY} < {size}(term) < {HUGE} and v{weight}: return"
+        if not simple:
+            yield f"    {lost} += abs(term) * ({drift} + {self.bound(weight)}) + abs({v})"
         yield f"    if {j} == v{high}: break"
-        yield from _indented(self.block(series.ratio))
-        yield f"    factor = v{growth} * v{ratio}; {stepped} *= factor; {j} += 1"
-        yield f"    if not {TINY} < abs({stepped}) < {HUGE} or abs(factor) < {TINY}: return"
-        yield f"    {drift} += {self.bound(growth)} + {self.bound(ratio)} + 2"
-        yield f"if {drift} > {WILD}: return"
-        yield f"e{slot} = {lost} and {lost} / abs({v})"
+        yield from stepping
+        yield f"    factor = v{growth} * v{ratio}; {stepped} *= factor; {j} += 1.0"
+        yield f"    if {size}({stepped}) < {TINY} or {size}(factor) < {TINY}: return"
+        if simple:
+            self.unsigned.add(slot)
+            yield f"e{slot} = ({j} - v{low}) * ({cost}) + {self.bound(weight)} + 1"
+        else:
+            yield f"    {drift} += {cost}"
+            yield f"if {drift} > {WILD}: return"
+            yield f"e{slot} = {lost} and {lost} / abs({v})"
