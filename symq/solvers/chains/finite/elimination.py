@@ -94,14 +94,14 @@ class Balls(Arithmetic):
 
 
 class Fractions(Arithmetic):
-    budget = 1.5e6
+    budget = 2e6
 
     def __call__(self, value: Expr) -> fmpq:
         return fmpq(value.p, value.q)
 
     def cost(self, value: fmpq) -> float:
         bits = value.height_bits()
-        return 1 + (bits / 250) ** 1.4 if bits <= MAX_BITS else float("inf")
+        return 2 + 4 * (bits / 250) ** 1.4 if bits <= MAX_BITS else float("inf")
 
     def expression(self, value: fmpq, board: Board) -> Expr:
         return sympy.Rational.from_coprime_ints(int(value.p), int(value.q))

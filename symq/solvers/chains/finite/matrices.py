@@ -17,7 +17,7 @@ from symq.solvers.chains.finite.computed import Measure
 from symq.solvers.chains.finite.graph import Graph, State, listed
 from symq.solvers.chains.finite.levels import Levels
 from symq.solvers.chains.finite.solution import only_class
-from symq.solvers.chains.finite.steady import Steady, balance_equations, balance_step
+from symq.solvers.chains.finite.steady import Steady, balance_equations, balance_step, first_equations
 from symq.solvers.chains.finite.timed import AtTime, board_for, names_at
 from symq.solvers.chains.finite.transient import distribution_at
 from symq.solvers.once import once
@@ -99,7 +99,12 @@ class MatrixSolution(Solution):
 
     @cached_property
     def balance_equations(self) -> Step:
-        return balance_step(self.graph, balance_equations(self.graph, _LETTER) or (), ())
+        equations = balance_equations(self.graph, _LETTER)
+        return (
+            first_equations(self.graph, _LETTER, ())
+            if equations is None
+            else balance_step(self.graph, equations, ())
+        )
 
     @cached_property
     def _steady(self) -> Steady:

@@ -11,10 +11,18 @@ from symq.algebra.constraints import completed, parameters_of
 from symq.errors import ModelError, NotDerivable
 from symq.models import ONLY_PHASE, Phase, Rules
 from symq.solvers.chains.base import ChainSolution
+from symq.solvers.chains.finite.elimination import FEW
 from symq.solvers.chains.finite.exploring import Undecided, constraints_of, finite_graph, horizon
 from symq.solvers.chains.finite.graph import Graph, State, listed
 from symq.solvers.chains.finite.levels import Levels
-from symq.solvers.chains.finite.steady import Hidden, Steady, balance_equations, balance_step
+from symq.solvers.chains.finite.steady import (
+    MOST_LISTED,
+    Hidden,
+    Steady,
+    balance_equations,
+    balance_step,
+    first_equations,
+)
 from symq.solvers.chains.finite.timed import AtTime, board_for, names_at
 from symq.solvers.chains.finite.transient import distribution_at
 from symq.solvers.once import once
@@ -110,9 +118,11 @@ class Finite(ChainSolution):
 
     @cached_property
     def level(self) -> Levels:
-        law = Steady(
-            self.board, self.graph, self.members, self._letter, [self.stability, self.balance_equations]
+        unwieldy = len(self.rules.phases) > FEW and len(self.graph) > MOST_LISTED
+        stated = (
+            first_equations(self.graph, self._letter, self.origin) if unwieldy else self.balance_equations
         )
+        law = Steady(self.board, self.graph, self.members, self._letter, [self.stability, stated])
         return Levels(law, self.names, dict.fromkeys(phase for _, phase in self.members), self._letter)
 
     def probability(self, level: Expr | None, phase: Phase) -> Result:

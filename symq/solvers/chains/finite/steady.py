@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from symq.algebra.balls import precision
 from symq.algebra.nodes import cases
 from symq.models import Phase
 from symq.solvers.chains.balance import state as named
+from symq.solvers.chains.balance import unnamed
 from symq.solvers.chains.finite.computed import Measure, Numbers
 from symq.solvers.chains.finite.elimination import FEW, Arithmetic, Balance, Balls, balance, exactly
 from symq.solvers.chains.finite.graph import Graph, State
@@ -24,6 +25,7 @@ from symq.symbols import n
 
 #: The most equations, or states with numeric rates, that one step lists.
 MOST_LISTED = 60
+_FIRST_SHOWN = 4
 #: Enough for a float, and for the first attempt of the recheck, so that one solve serves both.
 _USUAL_BITS = 160
 
@@ -59,29 +61,39 @@ class Distribution:
         return list(results)
 
 
+def _form(graph: Graph, state: State) -> tuple[Any, ...]:
+    """The balance equation of a state, apart from its level."""
+    inflow = frozenset((a[0] - state[0], a[1], rate) for a, rate in graph.entering[state].items())
+    return graph.leaving(state), inflow
+
+
+def _equation(graph: Graph, run: list[State], letter: str) -> Equation:
+    (low, phase), (out, inflow) = run[0], _form(graph, run[0])
+    level, when = (n, (n >= low) & (n <= run[-1][0])) if len(run) > 1 else (low, sympy.true)
+    into = sympy.Add(*(rate * named(level + shift, source, letter) for shift, source, rate in inflow))
+    return eq(unnamed(out * named(level, phase, letter)), into, when=when)
+
+
 def balance_equations(graph: Graph, letter: str) -> list[Equation] | None:
     """Flow out equals flow in, with runs of like levels written once. None if they are too many to show."""
-
-    def form(state: State) -> tuple[Any, ...]:
-        inflow = frozenset((a[0] - state[0], a[1], rate) for a, rate in graph.entering[state].items())
-        return graph.leaving(state), inflow
-
     runs: list[list[State]] = []
     phases = dict.fromkeys(phase for _, phase in graph.rates)
     for phase in phases:
         states = enumerate(state for state in graph.rates if state[1] == phase)
-        for _, group in itertools.groupby(states, lambda pair: (pair[1][0] - pair[0], form(pair[1]))):
+        for _, group in itertools.groupby(states, lambda at: (at[1][0] - at[0], _form(graph, at[1]))):
             run = [state for _, state in group]
             runs += [run] if len(run) > 2 else [[state] for state in run]
             if len(runs) > max(MOST_LISTED, 6 * len(phases)):
                 return None
-    equations, rank = [], {state: at for at, state in enumerate(graph.rates)}
-    for run in sorted(runs, key=lambda run: rank[run[0]]):
-        (low, phase), (out, inflow) = run[0], form(run[0])
-        level, when = (n, (n >= low) & (n <= run[-1][0])) if len(run) > 1 else (low, sympy.true)
-        into = sympy.Add(*(rate * named(level + shift, source, letter) for shift, source, rate in inflow))
-        equations.append(eq(out * named(level, phase, letter), into, when=when))
-    return equations
+    rank = {state: at for at, state in enumerate(graph.rates)}
+    return [_equation(graph, run, letter) for run in sorted(runs, key=lambda run: rank[run[0]])]
+
+
+def first_equations(graph: Graph, letter: str, uses: Iterable[Any]) -> Step:
+    """For a chain whose equations would fill pages."""
+    shown = [_equation(graph, [state], letter) for state in itertools.islice(graph.rates, _FIRST_SHOWN)]
+    made = balance_step(graph, shown, uses)
+    return replace(made, prose=made.prose + f"The first {len(shown)} of the {len(graph)} equations:")
 
 
 def balance_step(graph: Graph, equations: Iterable[Equation], uses: Iterable[Any]) -> Step:
