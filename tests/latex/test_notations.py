@@ -51,6 +51,11 @@ SINGLE_SERVER = [
     rf"In general $\pi_j = \sum_i \pi_i p_{{ij}}$. Here $${FIRST}, \quad {GENERAL}$$",
     f"$${FIRST}$$ $${GENERAL}$$ Summing, $\\lambda P_n=\\mu P_{{n+1}}$, so $P_2=\\rho P_1=\\rho^2P_0$, "
     r"$P_n=\rho^nP_0$ and $L=\sum_{n=0}^\infty nP_n$.",
+    rf"\begin{{array}}{{c|l}} \text{{state}} & \text{{out = in}} \\ \hline 0 & {FIRST} \\ n & "
+    rf"{GENERAL}\end{{array}}",
+    r"\frac{{d{P_0}(t)}}{{dt}} = \mu {P_1}(t) - \lambda {P_0}(t) \\ {P_n}'(t) = \lambda {P_{n - 1}}(t)"
+    r"- \left( {\lambda + \mu } \right){P_n}(t) + \mu {P_{n + 1}}(t){\rm{ ,  }}n \ge 1",
+    r"{\displaystyle \lambda \pi _{i{-}1}=\mu \pi _{i}\quad {\text{for }}i\geq 1}",
     r"x(0)\lambda = x(1)\mu; \; x(i)\,(\lambda+\mu) = x(i-1)\lambda + x(i+1)\mu",
     r"\mu\Pr\{N=k+1\} = \lambda\Pr\{N=k\}",
     r"\lambda\,\mathbb{P}[m-1] - \mu\,\mathbb{P}[m] = 0",
@@ -89,6 +94,7 @@ SERVERS = [
     r"Für $0 \le k < c$ gilt $$\lambda \pi_k = (k+1)\mu\pi_{k+1}$$ und für $k\ge c$ gilt "
     r"$$\lambda\pi_k = c\mu\pi_{k+1}.$$",
     r"\lambda p_{k-1} = k\mu p_k \ (k=\overline{1,c}) \\ \lambda p_{k-1} = c\mu p_k \text{ otherwise}",
+    r"\lambda P_n=(n+1)\mu P_{n+1}, n<c;\quad n\geq c:\ \lambda P_n=c\mu P_{n+1}",
     r"\lambda p_{j-1} = (j \wedge c)\mu p_j",
     r"$$\lambda p_n=\mu_{n+1}p_{n+1}$$ where $$\mu_n=\begin{cases} n\mu & \text{if } n<c \\"
     r"c\mu & \text{otherwise}\end{cases}$$",
@@ -108,6 +114,7 @@ ROOM = [
     r"\lambda P_n = \mu P_{n+1}, \qquad \sum_{n=0}^K P_n = 1",
     r"\lambda P_n = \mu P_{n+1} \\ P_0 + P_1 + \dots + P_K = 1",
     r"\lambda P_n = \mu P_{n+1} \\ P_n = 0, \ n > K",
+    r"\pi_0\lambda=\pi_1\mu, \ \pi_1\lambda=\pi_2\mu, \ \dots, \ \pi_{K-1}\lambda=\pi_K\mu",
     r"For $n \ge 0$ and $n < K$: $$\lambda P_n = \mu P_{n+1}$$",
     r"$$\lambda P_n = \mu P_{n+1}.$$ This holds while $n+1 \le K$.",
     r"\lambda P_{n-1} = \mu P_n, \quad n \in \{1, \ldots, K\}",

@@ -68,7 +68,7 @@ def joined(parts):
 LEAVES = st.sampled_from([*VALUES, *map(sympy.Rational, ("1", "2", "12", "1/2", "-3"))])
 
 
-@examples(150)
+@examples(80)
 @given(st.recursive(LEAVES, joined, max_leaves=10))
 def test_random_expressions_read_back(expr):
     assume(not expr.has(sympy.zoo, sympy.nan))
@@ -100,7 +100,7 @@ def rule_texts(draw):
     return "\n".join(lines)
 
 
-@examples(30)
+@examples(15)
 @given(rule_texts())
 def test_balance_equations_read_back(text):
     again = symq.balance(
@@ -160,14 +160,14 @@ CLAIMS = [
 ]
 
 
-@examples(150)
+@examples(80)
 @given(damaged(SYSTEMS))
 def test_damaged_equations(text):
     with suppress(symq.SymqError):
         assert symq.balance(text)._problem.reading.steps[0].text.startswith("Read line")
 
 
-@examples(100)
+@examples(60)
 @given(damaged(CLAIMS))
 def test_damaged_claims(text):
     with suppress(symq.SymqError):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from itertools import groupby
+from bisect import bisect_left
+from itertools import groupby, pairwise
 
 from symq.parsing.latex.statements import Role, Statement
 from symq.parsing.latex.tokens import Kind
@@ -17,7 +18,7 @@ def attach(statements: list[Statement]) -> None:
     """Fill in the `conditions` of the equations."""
     placed: set[Statement] = set()
     for _, row in groupby(statements, key=lambda statement: statement.row):
-        placed |= _on_row([part for part in row if part.role in (Role.EQUATION, Role.CONDITION)])
+        placed |= _on_row(list(row))
     equations = [at for at, statement in enumerate(statements) if statement.role is Role.EQUATION]
     edges = [-1, *equations, len(statements)]
     for index in range(len(edges) - 1):
@@ -40,16 +41,18 @@ def _are_joined(parts: list[Statement]) -> bool:
     return len(words) <= 1 and not marks and parts[0].line == parts[-1].line
 
 
-def _on_row(row: list[Statement]) -> set[Statement]:
-    if all(part.role is Role.CONDITION for part in row):
+def _on_row(whole: list[Statement]) -> set[Statement]:
+    """A condition follows its equation, unless it has a colon or the whole row is the other way round."""
+    row = [part for part in whole if part.role in (Role.EQUATION, Role.CONDITION)]
+    places = [at for at, part in enumerate(row) if part.role is Role.EQUATION]
+    if not places:
         return set()
     leading = row[0].role is Role.CONDITION and row[-1].role is Role.EQUATION
-    equation = next(part for part in row if part.role is Role.EQUATION)
-    for part in reversed(row) if leading else row:
-        if part.role is Role.EQUATION:
-            equation = part
-        else:
-            equation.conditions.append(part)
+    headings = {part for part, after in pairwise(whole) if after.tokens[0].is_sign(":")}
+    for at, part in enumerate(row):
+        if part.role is Role.CONDITION:
+            place = bisect_left(places, at) - (not leading and part not in headings)
+            row[places[min(max(place, 0), len(places) - 1)]].conditions.append(part)
     return {part for part in row if part.role is Role.CONDITION}
 
 

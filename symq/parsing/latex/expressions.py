@@ -183,7 +183,7 @@ class Reader:
                 and operands[-1].is_Number
             ):
                 raise cursor.next.unexpected("an operator between two numbers")
-            if sign is None and cursor.next.gap is Gap.QUAD:
+            if sign is None and cursor.next.gap in (Gap.QUAD, Gap.CELL):
                 raise cursor.next.unexpected("an operator, or a range, after this wide space")
             negative = sign is not None and cursor.next.is_sign("-") and cursor.take()
             factor = -self.factor(cursor) if negative else self.factor(cursor)

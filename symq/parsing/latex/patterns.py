@@ -35,7 +35,14 @@ def continued(shown: list[Written]) -> Written:
     changing, lone = (own and (own[0] - place + _INDEX,) for own in (last.changing, last.lone))
     statement = replace(last.statement, conditions=[])
     return Written(
-        statement, last.text + ", …", last.letter, Says.BALANCE, gathered(terms), changing=changing, lone=lone
+        statement,
+        last.text + ", …",
+        last.letter,
+        Says.BALANCE,
+        gathered(terms),
+        changing=changing,
+        lone=lone,
+        goes_on=True,
     )
 
 

@@ -190,12 +190,13 @@ def _tops(options: list[list[Placed]], top: Expr, sizes: Sizes, cuts: bool) -> l
         return [top]
     highest = max(ends, key=sizes)
     if highest.free_symbols and not any(choices[0].row.general and choices[0].runs for choices in options):
-        if cuts:
+        dotted = any(choices[0].row.written.goes_on for choices in options if choices[0].runs is None)
+        if cuts and not dotted:
             open_ended = next(choices[0].row.written for choices in options if choices[0].runs is None)
             raise ModelError(
                 f"{open_ended} may stop at level {plain(highest + 1)}, or go on for ever. Give it a range."
             )
-        return [highest, oo]
+        return [highest] if cuts else [highest, oo]
     return [oo] if cuts or sizes(highest) < 2 else [oo, highest]
 
 

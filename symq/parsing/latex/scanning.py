@@ -10,11 +10,11 @@ from dataclasses import replace
 from symq.algebra.guards import MAX_NESTING
 from symq.parsing.latex import spellings
 from symq.parsing.latex.source import Lexeme, Source
-from symq.parsing.latex.tokens import Gap, Kind, Token, Tokens, rows_of, spelling
+from symq.parsing.latex.tokens import Gap, Kind, Token
+from symq.parsing.latex.undressing import undressed
 from symq.symbols import spelled
 
 _CLOSING = {"(": ")", "[": "]", "{": "}", "\\{": "\\}", "⌊": "\\rfloor", "⌈": "\\rceil"}
-_DRESSES = spellings.TEXTS | spellings.FONTS | spellings.WRAPPERS | {"bar", "hat", "tilde", "dot"}
 _OPERATORS = frozenset(["+", "-", "−", "=", "*", "/", "\\cdot", "^", "_"])
 
 
@@ -201,72 +201,3 @@ def _nested(tokens: list[Token]) -> list[Token]:
             done.append(replace(token, kind=Kind.FAULT, text="this bracket closes nothing"))
     abandon(0)
     return done
-
-
-def undressed(tokens: Tokens) -> list[Token]:
-    """Take off what only changes the look. The tokens are read from the right, so arguments come first."""
-    ahead: list[Token] = []
-    for token in reversed(tokens):
-        if token.kind is Kind.GROUP:
-            made = _group(replace(token, items=tuple(undressed(token.items))), ahead)
-        else:
-            made = _command(token, ahead) if token.kind is Kind.COMMAND and ahead else [token]
-        if made:
-            made[0] = replace(made[0], gap=max(made[0].gap, token.gap), start=min(token.start, made[0].start))
-        elif ahead:
-            ahead[-1] = replace(ahead[-1], gap=max(ahead[-1].gap, token.gap))
-        ahead += made[::-1]
-    return ahead[::-1]
-
-
-def _group(group: Token, ahead: list[Token]) -> list[Token]:
-    if group.text != "{":
-        return [group]
-    if len(group.items) == 1 and group.items[0].kind in (Kind.LETTER, Kind.RELATION):
-        return [replace(group.items[0], end=group.end)]
-    primed = ahead and ahead[-1].is_sign("'") and group.items and group.items[0].kind is Kind.LETTER
-    return list(group.items) if primed else [group]
-
-
-def _command(command: Token, ahead: list[Token]) -> list[Token]:
-    name = command.text
-    if name in spellings.SKIPPED:
-        del ahead[-2 if ahead[-1].is_sign("*") else -1 :]
-        if name == "hspace" and ahead:
-            ahead[-1] = replace(ahead[-1], gap=max(ahead[-1].gap, Gap.QUAD))
-        return []
-    if name not in _DRESSES:
-        return [command]
-    argument = ahead.pop()
-    inner = list(argument.items) if argument.is_group("{") else [argument]
-    if name in spellings.TEXTS or name in spellings.FONTS:
-        return _lettered(command, argument, inner)
-    if name in spellings.WRAPPERS:
-        while name.endswith("brace") and len(ahead) > 1 and ahead[-1].is_sign("_", "^"):
-            del ahead[-2:]
-        # A brace is drawn under one factor or one term, so it keeps its content together.
-        signed = inner and inner[0].is_sign("+", "-")
-        return [argument] if name.endswith("brace") and not signed else inner
-    if not inner or inner[0].kind is not Kind.LETTER or (inner[1:] and not inner[1].is_sign("_", "^")):
-        return [command, argument]
-    if name == "dot":
-        return [replace(inner[0], accent=name), *inner[1:]]
-    return [replace(inner[0], accent=name, items=tuple(inner[1:]), end=argument.end)]
-
-
-def _lettered(command: Token, argument: Token, inner: list[Token]) -> list[Token]:
-    """The content of \\text or of a font. Several upright letters in a row are a word."""
-    upright = command.text in ("mathrm", "operatorname", "mathit", "mathsf") and len(rows_of(inner)) == 1
-    letters = all(token.kind is Kind.LETTER and len(token.text) == 1 for token in inner)
-    if upright and letters and len(inner) > 1 and inner[0].text != "d":
-        return [replace(argument, kind=Kind.WORD, text=spelling(inner), items=())]
-    if command.text in spellings.TEXTS and len(inner) == 1 and inner[0].kind is Kind.LETTER and inner[0].gap:
-        return [replace(inner[0], kind=Kind.WORD)]  # \text{ e }, with its spaces, is "and"
-    if command.text in spellings.TEXTS and len(inner) > 1 and not any(t.kind is Kind.RELATION for t in inner):
-        text = "".join(" " * bool(token.gap) + token.text for token in inner).strip()
-        if any(token.kind is Kind.WORD for token in inner) and not any(t.kind is Kind.DOTS for t in inner):
-            return [replace(argument, kind=Kind.WORD, text=text, items=())]
-    return [
-        replace(token, font=command.text, end=max(token.end, argument.end * (len(inner) == 1)))
-        for token in inner
-    ]

@@ -213,6 +213,8 @@ def _ends(run: list[Token], token: Token) -> bool:
         return token.gap is Gap.BLOCK and not relations(run)
     if token.is_sign("+", "-", "*") or token.kind is Kind.RELATION:
         return token.gap is Gap.BLOCK and token.is_sign("-")
+    if token.gap is Gap.CELL and len(run) <= 3 and _is_bound(run) and not any(t.is_sign("_") for t in run):
+        return True  # the first column of a table, which names the state
     dots = Kind.DOTS in (before.kind, token.kind) and token.gap >= Gap.QUAD
     # In a display the end of a line is only a space; there, it is the relations that tell statements apart.
     return dots or token.gap >= Gap.ROW
