@@ -87,8 +87,12 @@ class _Plots:
     def against_load(self) -> Iterator[Block]:
         problem, values = self._opened()
         answer, condition = answer_to(problem, "L"), problem.answer(Question().then("stability"))
-        symbol = next(p for p in answer.parameters if self._may_vary(p, answer, values))
-        given = next(name for name in values if match(name, answer.parameters) == symbol)
+        whole = {symbol for c in answer.constraints if c.domain.integer for symbol in c.value.free_symbols}
+        keywords = {match(name, answer.parameters): name for name in values}
+        symbol = next((p for p in answer.parameters if p in keywords and p not in whole), None)
+        if symbol is None:
+            return
+        given = keywords[symbol]
         here, mean = float(number_in(values[given], given)), Caller(answer)
 
         def at(value: Any) -> dict[str, Any]:
@@ -118,13 +122,6 @@ class _Plots:
                 rest = {k: v for k, v in shown.given.items() if k != name}
                 return replace(shown, given=rest, reading=shown.read(rest)), {name: shown.given[name]}
         raise NotDerivable("There is no parameter to vary.")
-
-    @staticmethod
-    def _may_vary(symbol: sympy.Symbol, answer: Answer, values: Mapping[str, Any]) -> bool:
-        whole = any(c.domain.integer and c.value.has(symbol) for c in answer.constraints)
-        if symbol == answer.parameters[-1] and whole:
-            raise NotDerivable("There is no rate to vary.")
-        return not whole and any(match(name, answer.parameters) == symbol for name in values)
 
     def distribution(self) -> Iterator[Block]:
         variable = "number_in_system" if self.station else "level"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from symq.render.breaking import FULL_WIDTH, group_width
 from symq.render.document import Block, Display, Document, Figure, Heading, Line, Paragraph, Span, Table
@@ -12,8 +13,8 @@ from symq.render.measure import line_width, text_width, width
 from symq.render.templating import filled
 from symq.render.tex_text import tex_math, tex_text
 
-#: A table cannot run over the end of a page, so a longer one is set as several.
-_MOST_ROWS = 16
+#: A table cannot run over the end of a page, so one of more lines than this is set as several.
+_MOST_LINES = 36
 #: Narrower than this, in ems, a formula fits even one column of two.
 _SURELY_FITS = 16.0
 
@@ -80,9 +81,13 @@ class _Writer:
         spare = FULL_WIDTH + 4 - sum(widths) - 1.2 * (len(widths) - 1)
         wrapped = [row[at] for row in block.rows for at, letter in enumerate(block.columns) if letter == "p"]
         least = max([10.0, *(_longest_word(span) + 1 for cell in wrapped for span in cell)])
-        columns = "".join(
-            letter if letter != "p" else "l" if spare >= 0 else f"p{{{max(wide + spare, least):.1f}em}}"
+        set_to = [
+            max(wide + spare, least) if letter == "p" and spare < 0 else wide
             for letter, wide in zip(block.columns, widths, strict=True)
+        ]
+        columns = "".join(
+            letter if letter != "p" else "l" if spare >= 0 else f"p{{{wide:.1f}em}}"
+            for letter, wide in zip(block.columns, set_to, strict=True)
         )
 
         def row(cells: tuple[Line, ...]) -> str:
@@ -94,8 +99,8 @@ class _Writer:
             return " & ".join(written) + r" \\"
 
         pieces = []
-        for start in range(0, len(block.rows), _MOST_ROWS):
-            rows = [r"\toprule", row(block.header), r"\midrule", *map(row, block.rows[start:][:_MOST_ROWS])]
+        for page in _pages(block.rows, set_to):
+            rows = [r"\toprule", row(block.header), r"\midrule", *map(row, page)]
             opening = rf"\symqtable{{\begin{{tabular}}{{@{{}}{columns}@{{}}}}"
             pieces.append("\n".join([opening, *rows, r"\bottomrule", r"\end{tabular}}"]))
         return "\n\n".join(pieces)
@@ -114,6 +119,24 @@ class _Writer:
             box = rf"\makebox(0,0){side}{{\symqlabel{{{self.line(label.text)}}}}}"
             yield rf"\put({at.real:.1f},{at.imag:.1f}){{{box}}}"
         yield r"\end{picture}"
+
+
+def _pages(rows: Sequence[tuple[Line, ...]], widths: Sequence[float]) -> Iterator[list[tuple[Line, ...]]]:
+    page: list[tuple[Line, ...]] = []
+    used = 0.0
+    for row in rows:
+        lines = max(
+            math.ceil(line_width(cell) / wide) for cell, wide in zip(row, widths, strict=True) if wide
+        )
+        formulas = "".join(span.latex or "" for cell in row for span in cell)
+        height = max(
+            lines, 2.6 * (r"\frac" in formulas or r"\sum" in formulas) * (1 + formulas.count("\\\\"))
+        )
+        if page and used + height > _MOST_LINES:
+            yield page
+            page, used = [], 0.0
+        page, used = [*page, row], used + height
+    yield page
 
 
 def _longest_word(span: Span) -> float:

@@ -16,6 +16,7 @@ from symq.algebra.printing import latex
 from symq.algebra.printing.latex import LatexPrinter
 from symq.algebra.printing.layout import RELATIONS
 from symq.render.document import Block, Display, Paragraph, Row, line
+from symq.render.formulas import rounded
 from symq.render.measure import width
 from symq.steps import Equation, eq, name
 from symq.symbols import VARIABLES
@@ -28,8 +29,6 @@ _MOST_ROWS = 10
 _LONG_LEFT = 9.0
 #: A part shorter than this gains nothing from a name.
 _SHORT = 3.5
-#: An exact number with more digits than this tells a reader less than its decimal does.
-_MOST_DIGITS = 20
 _INDENT = r"\quad "
 
 
@@ -174,20 +173,6 @@ class Breaker:
 
 
 _STAND_IN = name("A_{00}")()
-
-
-def rounded(equation: Equation) -> Equation:
-    """The equation with decimals for very long fractions, and ≈ beside them."""
-    sides, relations = list(equation.sides), list(equation.relations)
-    for at, side in enumerate(sides):
-        long = {
-            r: sympy.Float(r) for r in side.atoms(sympy.Rational) if max(abs(r.p), r.q) >= 10**_MOST_DIGITS
-        }
-        if long:
-            sides[at] = side.xreplace(long) if side.is_Matrix else put(side, long)
-            beside = slice(max(at - 1, 0), at + 1)
-            relations[beside] = ["~" if mark == "==" else mark for mark in relations[beside]]
-    return Equation(tuple(sides), tuple(relations), equation.when)
 
 
 def group_width(rows: Iterable[Row]) -> float:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from symq.render.breaking import Breaker, rounded
+from symq.render.breaking import Breaker
 from symq.render.document import Block, Line, Paragraph, decimal, line, listing, table, text_of
+from symq.render.formulas import rounded
 from symq.render.glance import Finding, displayed, provisos_fit
 from symq.render.measure import line_width
 from symq.render.screen import fitted

@@ -8,8 +8,25 @@ import sympy
 from sympy import Expr
 
 from symq.algebra.balls import Undefined, to_float
+from symq.algebra.nodes import put
 from symq.errors import SymqError
 from symq.steps import Board, Equation, Result, chain, eq
+
+#: A fraction with more digits than this tells a reader less than its decimal. Inside a formula, where
+#: rounding may cost digits, one twice as long is still kept.
+_MOST_DIGITS = 20
+
+
+def rounded(equation: Equation) -> Equation:
+    """The equation with decimals for very long fractions, and ≈ beside them."""
+    sides, relations = list(equation.sides), list(equation.relations)
+    for at, side in enumerate(sides):
+        limit = 10 ** (_MOST_DIGITS if isinstance(side, sympy.Rational) else 2 * _MOST_DIGITS)
+        if long := {r: sympy.Float(r) for r in side.atoms(sympy.Rational) if max(abs(r.p), r.q) >= limit}:
+            sides[at] = side.xreplace(long) if side.is_Matrix else put(side, long)
+            beside = slice(max(at - 1, 0), at + 1)
+            relations[beside] = ["~" if mark == "==" else mark for mark in relations[beside]]
+    return Equation(tuple(sides), tuple(relations), equation.when)
 
 
 def condition_equations(
@@ -38,8 +55,9 @@ def statement(result: Result, conditions: Iterable[sympy.Basic]) -> list[Equatio
         return condition_equations([result.value], result.board)
     main = Equation((result.name, result.value), ("==",))
     if (decimal := _decimal(result)) is not None:
-        main = chain(result.name, "==", result.value, "~", decimal)
-    return [main, *condition_equations(conditions, result.board, result.value)]
+        exact = ("==", result.value) if rounded(main) == main else ()
+        main = chain(result.name, *exact, "~", decimal)
+    return [rounded(line) for line in (main, *condition_equations(conditions, result.board, result.value))]
 
 
 def _decimal(result: Result) -> Expr | None:

@@ -10,9 +10,9 @@ import sympy
 
 from symq.algebra.constraints import readable
 from symq.algebra.printing import latex, plain
-from symq.render.breaking import Breaker, rounded
+from symq.render.breaking import Breaker
 from symq.render.document import Block, Line, Paragraph, Span, cite, decimal, line, listing, table
-from symq.render.formulas import condition_equations
+from symq.render.formulas import condition_equations, rounded
 from symq.render.measure import line_width, text_width
 from symq.render.outline import Outline
 from symq.steps import Equation, Result, Step, eq

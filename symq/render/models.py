@@ -81,7 +81,7 @@ def _mixture(law: Any) -> tuple[Line]:
 
 
 def _sizes(law: Any) -> tuple[Line]:
-    return (_some((line(size, " with probability ", chance) for size, chance in law.table), " or "),)
+    return (_some((line(size, " with probability ", chance) for size, chance in law.table.items()), " or "),)
 
 
 _SPREAD = "with mean # and squared coefficient of variation #"

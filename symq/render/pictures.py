@@ -17,7 +17,7 @@ from symq.render.document import Figure, Line, line
 from symq.render.drawing import Label
 from symq.render.sketch import sketch
 from symq.render.states import Graph, graphs_of
-from symq.steps import name
+from symq.steps import Equation, name
 from symq.symbols import n
 
 _MOST_ROWS, _MOST_IN_A_RING = 5, 8
@@ -125,7 +125,11 @@ def _grid(graph: Graph, caption: str) -> Figure:
     outwards: dict[Hashable, complex] = {state: side if state[0] else -1 for state in graph.states}
     rest = " Each row is a phase." * bool(notes)
     rest += " Not every longer jump is drawn." * (graph.partial or loops)
-    return Figure(diagram(nodes, arrows, outwards, notes), line(caption, rest, letters.key))
+    rising = Equation(graph.order, ("<",) * (len(graph.order) - 1))
+    text = line(
+        caption, rest, line(" It is drawn for ", rising, ".") if rising.relations else (), letters.key
+    )
+    return Figure(diagram(nodes, arrows, outwards, notes), text)
 
 
 def ring_picture(rows: Sequence[Mapping[int, Expr]], discrete: bool) -> Figure | None:

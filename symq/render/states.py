@@ -18,6 +18,7 @@ from symq.steps import name
 from symq.symbols import n
 
 _MOST_SIZES = 4
+_LOW, _LOOKED_PAST = 40, 6
 #: A symbol such as c or K is stood in for by a number this far from any other, to decide where rules fire.
 _APART = 10**6
 
@@ -34,6 +35,8 @@ class Graph:
     rates: dict[tuple[State, State], Expr]
     #: Whether some arrow of a state that is shown was left out.
     partial: bool
+    #: The symbols among the thresholds, in the rising order in which they are drawn.
+    order: tuple[Symbol, ...]
 
 
 def graphs_of(
@@ -69,6 +72,9 @@ def _stand_ins(sizes: Sequence[Symbol], constraints: Sequence[Constraint]) -> di
 class _Chain:
     def __init__(self, rules: Sequence[Rule], stand_ins: dict[Symbol, Expr]) -> None:
         self.rules, self.stand_ins = rules, stand_ins
+        batches = dict.fromkeys(rule.batch for rule in rules if rule.batch is not None)
+        #: The letters that the derivation gives the probabilities of each batch law.
+        self.letters: dict[Any, str] = dict(zip(batches, "ghuvwbcf", strict=False))
 
     def number(self, expr: Any) -> Any:
         return expr.xreplace(self.stand_ins)
@@ -114,7 +120,7 @@ class _Chain:
             target, rate = self.number(self.at(rule.target, level)), self.at(rule.rate, level)
             if not target.is_Integer or target < 0 or rate == 0:
                 continue
-            for size, chance in _sizes(rule, 3 if level == 0 else 2):
+            for size, chance in _sizes(rule, self.letters.get(rule.batch, ""), 3 if level == 0 else 2):
                 yield None if size is None else int(target) + size, rule.target_phase, rate * chance
 
     def graph(self, levels: list[Expr], phases: tuple[Phase, ...], loops: bool) -> Graph:
@@ -122,8 +128,12 @@ class _Chain:
         # The level on each side of a gap stands for the gap, so that arrows come out of it too.
         edges = {at + d: level + d for at, level in shown.items() for d in (-1, 1) if at + d >= 0}
         known = edges | shown
-        moves = {(at, phase): list(self.moves(known[at], phase)) for at in known for phase in phases}
-        reached = _reached(moves, sorted(known), phases[0])
+        top = max(known)
+        # Low thresholds are followed level by level, and some way past, to see which levels are skipped.
+        beyond = {at: sympy.Integer(at) for at in range(top + _LOOKED_PAST)} if top < _LOW else {}
+        followed = beyond | known
+        moves = {(at, phase): list(self.moves(followed[at], phase)) for at in followed for phase in phases}
+        reached = _reached(moves, sorted(followed), phases[0])
         columns: list[int | None] = []
         column_of = {}
         for at in sorted({at for at, _ in reached}):
@@ -146,19 +156,17 @@ class _Chain:
             (column_of[at], p) for at in sorted(column_of) for p in phases if (at, p) in reached
         )
         rows = tuple(phase for phase in phases if any(phase == other for _, other in states))
-        return Graph(
-            tuple(None if at is None else shown[at] for at in columns), rows, tuple(states), rates, partial
-        )
+        names = tuple(None if at is None else shown[at] for at in columns)
+        return Graph(names, rows, tuple(states), rates, partial, tuple(self.stand_ins))
 
 
-def _sizes(rule: Rule, largest: int) -> list[tuple[int | None, Any]]:
+def _sizes(rule: Rule, letter: str, largest: int) -> list[tuple[int | None, Any]]:
     law = rule.batch
     if law is None:
         return [(0, 1)]
     if isinstance(law, Discrete):
-        table = dict(law.table)
-        return [(int(size) if size.is_Integer else None, chance) for size, chance in table.items()]
-    chance = name(f"{getattr(law, 'name', 'g')}_{{#}}")
+        return [(int(size) if size.is_Integer else None, chance) for size, chance in law.table.items()]
+    chance = name(f"{getattr(law, 'name', letter)}_{{#}}")
     return [*((size, chance(size)) for size in range(int(law.smallest), largest + 1)), (None, 1)]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 
+from symq.render.formulas import rounded
 from symq.render.screen import COLUMNS, fitted, legible
 from symq.steps import Kind, Step
 
@@ -22,7 +23,7 @@ def derivation_text(steps: Sequence[Step], sources: bool = False) -> str:
         lines += textwrap.wrap(
             legible(text), COLUMNS, initial_indent=f"{number:>2}  ", subsequent_indent="    "
         )
-        lines += [fitted(f"      {equation}") for equation in step.equations]
+        lines += [fitted(f"      {rounded(equation)}") for equation in step.equations]
     return "\n".join(lines)
 
 

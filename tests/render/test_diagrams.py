@@ -91,3 +91,8 @@ def test_labels_do_not_overlap(notation, method):
     for a, b in itertools.combinations(labels, 2):
         apart = a.at - b.at
         assert abs(apart.imag) > 8 or abs(apart.real) > 0.4 * (extent(a.text) + extent(b.text)), (a, b)
+
+
+def test_levels_that_the_chain_skips_are_left_out():
+    model = symq.chain("n -> n + 2 : lam \n n -> n - 2 : mu")._problem.model
+    assert {level for pair in arrows(model.rules, model.phases, ()) for level in pair} == {"0", "2", "4"}

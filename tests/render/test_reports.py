@@ -7,11 +7,13 @@ from xml.etree import ElementTree
 import pytest
 from click.testing import CliRunner
 from markdown_it import MarkdownIt
+from scipy import stats
 
 import symq
 from symq.api import exhibits, verifying
 from symq.cli import main
 from symq.render import output
+from symq.render.notation import notation
 
 TITLE = r"50% of R&D_costs #1 <b>{x}</b> $5 ~^\input{none} | *été* [Łódź](a)"
 
@@ -193,3 +195,41 @@ def test_the_command_does_not_overwrite_its_model(tmp_path):
     notes.write_text("mine")
     done = CliRunner().invoke(main, ["derive", str(notes), "-o", str(notes)])
     assert done.exit_code == 2 and "overwrite" in done.output and notes.read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("role", "law", "words"),
+    [
+        ("service", symq.Deterministic(2), "all equal to 2"),
+        ("service", symq.Gamma(shape="a", mean=2), "shape a and mean 2"),
+        (
+            "service",
+            symq.HyperExponential(probs=[0.25, 0.75], rates=[1, 2]),
+            "rates 1 and 2 chosen with probabilities 1/4 and 3/4",
+        ),
+        ("service", symq.Coxian(rates=[1, 1], proceed=[0.5]), "2 phases and mean 3/2"),
+        ("service", symq.Uniform(low=1, high=3), "from 1 to 3"),
+        ("service", symq.LogNormal(mean=1, scv=2), "variation 2"),
+        ("service", symq.Pareto(shape="a", scale=1), "shape a and scale 1"),
+        ("service", symq.Empirical([1, 2, 4]), "3 measured values"),
+        ("service", symq.Density("2*x", low=0, high=1), "density 2x for x from 0 to 1"),
+        (
+            "service",
+            symq.Mixture(probs=["p", "1 - p"], laws=[symq.Deterministic(1), symq.Exponential(2)]),
+            "rate 2, with probability 1 − p",
+        ),
+        ("service", stats.weibull_min(2), "weibull_min"),
+        ("batch", symq.Geometric(mean=3), "mean 3"),
+        ("batch", symq.Discrete({1: "p", "k": "1 - p"}), "1 with probability p or k with probability 1 − p"),
+        ("batch", stats.poisson(2, loc=1), "poisson"),
+    ],
+)
+def test_every_law_is_put_into_words(role, law, words):
+    q = symq.queue("M^X/G/1", **{role: law})
+    assert words in " ".join(str(q).split())
+    assert notation(q._problem.model, [], {}).rows
+
+
+def test_a_very_long_fraction_prints_as_its_decimal():
+    # Erlang's loss formula at 40 servers and 30 erlangs.
+    assert str(symq.queue("M/M/40/40", lam=30, mu=1).blocking_probability).startswith("P_loss ≈ 0.014409")
