@@ -78,7 +78,7 @@ UNREADABLE = [
     (r"\lambda P_n = 9^{9^{9^9}} P_{n+1}", "digits"),
     (r"\lambda P_n = " + "(" * 60 + r"\mu" + ")" * 60 + "P_{n+1}", "nested"),
     (r"\def\a{\a\a} \a P_n = \mu P_{n+1}", "without end"),
-    ("x" * 1_000_001, "at most"),
+    ("x" * 300_001, "at most"),
     (None, "as text"),
 ]
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from symq.errors import ParseError
 
-MAX_CHARACTERS = 1_000_000
+MAX_CHARACTERS = 2_000_000
+MAX_READ = 300_000
 MAX_EXPANSION = 100_000
 
 _LOWERED, _RAISED = "₀-₎ₐ-ₜᵢᵣᵤᵥⱼ", "⁰¹²³⁴-⁾ⁱⁿᵃᵇᶜᵈʲᵏᵐʳᵗᴷᴺ"
@@ -81,6 +82,11 @@ class Source:
             self._starts[first - 1],
             [*self._starts, len(self.text)][min(last, len(self._starts))],
         )
+
+        if self._to - self._from > MAX_READ:
+            raise ParseError(
+                f"at most {MAX_READ} characters are read at once; choose some with lines=", first
+            )
 
     def place(self, offset: int) -> tuple[int, int]:
         line = bisect_right(self._starts, offset)

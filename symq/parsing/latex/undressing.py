@@ -38,9 +38,9 @@ def _undressed(tokens: Tokens) -> list[Token]:
             made = _group(replace(token, items=tuple(_undressed(token.items))))
         else:
             made = _command(token, ahead) if token.kind is Kind.COMMAND and ahead else [token]
-        if made:
+        if made and made[0] is not token:
             made[0] = replace(made[0], gap=max(made[0].gap, token.gap), start=min(token.start, made[0].start))
-        elif ahead:
+        elif not made and ahead:
             ahead[-1] = replace(ahead[-1], gap=max(ahead[-1].gap, token.gap))
         ahead += made[::-1]
     return ahead[::-1]
