@@ -6,11 +6,12 @@ and is treated as one more variable. A relation among atoms may so be missed, bu
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import sympy
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly, fmpz_mpoly, fmpz_mpoly_ctx
 from sympy import Expr
 
 from symq.errors import NotDerivable
@@ -79,7 +80,9 @@ class Field:
             return self._power(*(expr.args if expr.is_Pow else (sympy.E, expr.args[0])))
         if isinstance(expr, sympy.factorial):
             shift, rest = expr.args[0].as_coeff_Add()
-            if shift.is_Integer and 0 < abs(shift) < 30 and rest != 0:
+            # (4 − n)! is not a multiple of (−n)!, which does not exist.
+            defined = shift < 0 or all(term.as_coeff_Mul()[0] > 0 for term in sympy.Add.make_args(rest))
+            if shift.is_Integer and 0 < abs(shift) < 30 and rest != 0 and defined:
                 return self._atom(sympy.factorial(rest)) * self(sympy.rf(rest + 1, shift))
         return self._atom(expr)
 
@@ -207,7 +210,7 @@ class Ratio:
 
     def factors(self) -> tuple[Expr, list[tuple[Ratio, int]]]:
         """A rational number and the irreducible factors, with negative exponents for the denominator's."""
-        (top, above), (bottom, below) = self.num.factor(), self.den.factor()
+        (top, above), (bottom, below) = _factored(self.num), _factored(self.den)
         found = [*above, *((poly, -exponent) for poly, exponent in below)]
         return sympy.Rational(int(top), int(bottom)), [(Ratio(self.field, poly), int(e)) for poly, e in found]
 
@@ -229,6 +232,20 @@ class Ratio:
                 return None
             sign *= signs.pop() if exponent % 2 else 1
         return sign if number > 0 else -sign
+
+
+def _factored(poly: fmpz_mpoly) -> tuple[Any, list[tuple[fmpz_mpoly, int]]]:
+    try:
+        return poly.factor()
+    except OverflowError:
+        # python-flint fails to sort integer factors with long coefficients, but sorts rational ones.
+        found = []
+        for factor, exponent in fmpq_mpoly(poly).factor()[1]:
+            scale = math.lcm(*(int(c.q) for c in factor.coeffs()))
+            whole = poly.context().from_dict({powers: (c * scale).p for powers, c in factor.terms()})
+            found.append((whole, exponent))
+            poly /= whole**exponent
+        return poly.leading_coefficient(), found
 
 
 def _is_positive(atom: Expr) -> bool:

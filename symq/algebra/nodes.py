@@ -12,6 +12,7 @@ import sympy
 from sympy import Expr, Symbol
 
 _LARGEST_WRITTEN_OUT = 200
+_HIGHEST_ROOT = 12
 
 
 class Defined(Expr):
@@ -125,10 +126,18 @@ def put(expr: Any, values: dict[Any, Any]) -> Any:
 
 def _held(expr: Any, args: list[Any]) -> list[Any]:
     """Keep 990¹⁰⁰⁰ and 1000! as they are written, instead of as thousands of digits."""
+    if expr.is_Pow and args[1].is_Rational and args[1].q > _HIGHEST_ROOT and args[0] not in (0, 1):
+        return [args[0], sympy.UnevaluatedExpr(args[1])]
     grows = expr.is_Pow or isinstance(expr, sympy.factorial | sympy.RisingFactorial | sympy.binomial)
     if grows and args[-1].is_Integer and abs(args[-1]) > _LARGEST_WRITTEN_OUT and args[0] not in (0, 1):
         return [*args[:-1], sympy.UnevaluatedExpr(args[-1])]
     return args
+
+
+def power(base: Expr, exponent: Expr) -> Expr:
+    """base**exponent, without SymPy's search for exact roots of high order, which can take minutes."""
+    awkward = exponent.is_Rational and exponent.q > _HIGHEST_ROOT and base != 1
+    return sympy.Pow(base, sympy.UnevaluatedExpr(exponent)) if awkward else base**exponent
 
 
 def _branch(expr: sympy.Piecewise, values: dict[Any, Any]) -> Expr:

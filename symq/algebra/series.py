@@ -12,11 +12,12 @@ from sympy import Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from symq.algebra.field import Field, Ratio
-from symq.algebra.nodes import Prime, put
+from symq.algebra.nodes import Prime, power, put
 
 #: For each named function, its r-th derivative at the point where it is met.
 Known = Mapping[Any, Callable[[int], Expr]]
 
+#: A sum with at most this many terms is written out.
 LONGEST_WRITTEN_OUT = 13
 _MOST_CANCELLED = 40
 
@@ -162,7 +163,7 @@ def summed(term: Expr, *limits: Any) -> Expr:
 
 def _root(base: Ratio, exponent: Expr) -> Expr:
     number, factors = base.factors()
-    return sympy.Mul(number, *(factor.expression() ** e for factor, e in factors)) ** exponent
+    return power(sympy.Mul(number, *(factor.expression() ** e for factor, e in factors)), exponent)
 
 
 def taylor(
@@ -201,11 +202,3 @@ def value_at(expr: Expr, values: Mapping[Symbol, Expr]) -> Expr:
                 return sympy.nan
         expr = narrowed
     return expr
-
-
-def sum_over(term: Expr, index: Symbol, low: Any, high: Any) -> Expr:
-    """A sum, written out when it has a known and small number of terms."""
-    count = sympy.sympify(high - low + 1, strict=True)
-    if count.is_Integer and count <= LONGEST_WRITTEN_OUT:
-        return sympy.Add(*(put(term, {index: low + sympy.Integer(at)}) for at in range(count)))
-    return summed(term, (index, low, high))

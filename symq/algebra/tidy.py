@@ -27,6 +27,8 @@ _SEARCHED, _GROUPED = 14, 400
 #: How many operations longer a form in ρ may be and still win.
 _ABBREVIATION_BONUS = 2
 _GUESS = fmpq(1, 2)
+#: From this many operations on, an expression of a few parts is also tried part by part.
+_LONG, _MOST_PARTS = 30, 6
 
 
 @dataclass(frozen=True)
@@ -93,9 +95,18 @@ class Tidier:
         ):
             return expr
         try:
-            return self.ratio(self.field(self._inside(expr)))
+            joined = self.ratio(self.field(self._inside(expr)))
         except NotDerivable:
             return expr  # too large to multiply out, and no less right for that
+        if not (expr.is_Add or expr.is_Mul) or len(expr.args) > _MOST_PARTS or self._operations(joined) < _LONG:
+            return joined
+        # A sum of unlike fractions is often shortest as it was derived.
+        apart = expr.func(*map(self, expr.args))
+        return apart if 4 * self._operations(apart) < 3 * self._operations(joined) else joined
+
+    @staticmethod
+    def _operations(expr: Expr) -> int:
+        return sum(max(len(node.args) - 1, 0) for node in sympy.preorder_traversal(expr))
 
     def _condition(self, condition: Any) -> Any:
         if isinstance(condition, sympy.Rel):
@@ -164,7 +175,7 @@ class Tidier:
 
     def _best(self, value: Ratio, split: bool = True) -> _Form:
         whole = self._factored(value)
-        if not split or len(value) > 2 * _SEARCHED or whole.cost < 4:
+        if not split or not _is_small(value, 2) or whole.cost < 4:
             return whole
         options = [
             (_added(*(self._best(t, False) for t in terms)), bonus) for terms, bonus in self._splits(value)
@@ -192,7 +203,7 @@ class Tidier:
         number, factors = value.factors()
         form = _Form(number, ())
         for factor, exponent in sorted(factors, key=lambda pair: str(pair[0].num)):
-            form = form.times(self._irreducible(factor, search and len(factor) <= _SEARCHED), exponent)
+            form = form.times(self._irreducible(factor, search and _is_small(factor, 1)), exponent)
         return self._without_needless_rho(self._positive(form))
 
     def _positive(self, form: _Form) -> _Form:
@@ -246,7 +257,8 @@ class Tidier:
             return
         main = [atom for atom in (z, s) if atom in used][:1]
         if not search:
-            used = main or [rho if rho in used else used[0]]
+            spread = {atom: sum(m[self.field.index(atom)] > 0 for m in poly.monoms()) for atom in used}
+            used = main or [rho if rho in used else max(used, key=lambda atom: (spread[atom], str(atom)))]
         for atom in sorted(used, key=lambda atom: (atom not in main, atom != rho, str(atom))):
             groups = by_power(poly, self.field.index(atom))
             terms = [
@@ -298,6 +310,11 @@ class Tidier:
 
     def _abbreviated(self, node: Any) -> fmpq:
         return self._typical(self.where[node]) if node in self.where else _GUESS
+
+
+def _is_small(value: Ratio, scale: int) -> bool:
+    """Whether trying every grouping is quick. The work grows as the factorial of the number of atoms."""
+    return len(value) <= scale * _SEARCHED and len(value.used()) <= 4 + scale * 2 - (len(value) > 8)
 
 
 def _is_cheap(node: Any) -> bool:

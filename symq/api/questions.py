@@ -99,6 +99,7 @@ class Question:
                     for v, d in ((argument, Domain.PROBABILITY), (1 - argument, Domain.POSITIVE))
                 )
             elif method == "pgf":
+                yield Constraint(label, argument, Domain.REAL)
                 yield Constraint(label, 1 - argument**2, Domain.NONNEGATIVE, "z must lie between -1 and 1.")
             elif method == "given_size":
                 yield Constraint(label, argument, Domain.POSITIVE)

@@ -9,6 +9,7 @@ from sympy import Expr
 
 from symq.algebra.constraints import Constraint, Domain
 from symq.algebra.exact import as_list, exact
+from symq.algebra.nodes import power
 from symq.errors import ModelError
 from symq.laws.base import Phases, Piece, TimeLaw, floats
 from symq.symbols import s as laplace
@@ -36,10 +37,10 @@ class Gamma(TimeLaw):
         return sympy.Mul(*(self.shape + r for r in range(order))) / self.rate**order
 
     def lst(self, s: Expr) -> Expr:
-        return (self.rate / (self.rate + s)) ** self.shape
+        return power(self.rate / (self.rate + s), self.shape)
 
     def pieces(self) -> tuple[Piece, ...]:
-        density = self.rate**self.shape * x ** (self.shape - 1) * sympy.exp(-self.rate * x)
+        density = power(self.rate, self.shape) * x ** (self.shape - 1) * sympy.exp(-self.rate * x)
         return (Piece(density / sympy.gamma(self.shape), sympy.S.Zero, sympy.oo),)
 
     def phases(self) -> Phases | None:

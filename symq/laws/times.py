@@ -13,6 +13,7 @@ from sympy import Expr
 
 from symq.algebra.constraints import Constraint, Domain
 from symq.algebra.exact import as_list, exact
+from symq.algebra.nodes import power
 from symq.errors import ModelError, NotDerivable
 from symq.laws.base import Phases, Piece, TimeLaw, floats
 from symq.symbols import x
@@ -101,7 +102,7 @@ class Pareto(TimeLaw):
         return self.shape * sympy.expint(self.shape + 1, s * self.scale, evaluate=False)
 
     def pieces(self) -> tuple[Piece, ...]:
-        return (Piece(self.shape * self.scale**self.shape / x ** (self.shape + 1), self.scale, sympy.oo),)
+        return (Piece(self.shape * power(self.scale, self.shape) / x ** (self.shape + 1), self.scale, sympy.oo),)
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return float(self.scale) * (1.0 + rng.pareto(float(self.shape), size))

@@ -211,8 +211,8 @@ def _equal(first: Value, second: Value, width: float, rounding: float) -> bool:
     gap, scale = ball(first - second), max(size(first), size(second))
     if not gap.is_finite():
         raise Imprecise()
-    if gap.abs_lower() > scale * (rounding + _SHARP):
+    if gap.abs_lower() > scale * (rounding + _SHARP) + rounding**3:
         return False
-    if size(gap) <= scale * (rounding + width) or scale < 1e-20:
+    if size(gap) <= scale * (rounding + width) + rounding**3 or scale < 1e-20:
         return True
     raise Imprecise()

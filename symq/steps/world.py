@@ -50,7 +50,7 @@ def definitions_in(
                 found.setdefault(key, []).insert(0, definition)
     for candidates in found.values():
         # N(1) = 0 is a claim about N(z), not a rival definition; and an explicit Pₙ beats a coefficient.
-        candidates.sort(key=lambda d: (not any(a in VARIABLES for a in d.arguments), d.source is None))
+        candidates.sort(key=lambda d: (d.source is None, not any(a in VARIABLES for a in d.arguments)))
     return found
 
 

@@ -9,57 +9,17 @@ import sympy
 from sympy import Expr
 
 from symq.algebra.nodes import cases, put
-from symq.algebra.series import LONGEST_WRITTEN_OUT
 from symq.solvers.solution import always_stable
 from symq.solvers.stations.arguments import all_but_the_first, mean_busy_period, wait_plus_service
 from symq.solvers.stations.base import ADMITTED, EMPTY, LEVEL_CROSSING, MEAN_SERVICE, WAITS, StationSolution
 from symq.solvers.variables.transform import Transform
 from symq.solvers.variables.variable import AT_DEPARTURE, IN_SYSTEM, WAITING, Count, Names, Time
-from symq.steps import Board, Kind, Result, Step, eq, name, step
+from symq.steps import Kind, Result, Step, eq, name, step
 from symq.symbols import i, j, n, s, z
 
 LEFT, P = name(AT_DEPARTURE.density), name(IN_SYSTEM.density)
 #: Indices of the sums here, which go round the solvers' own sums over i and j.
 _K, _L, _M = (sympy.Symbol(letter, integer=True) for letter in "klm")
-
-
-def listed(board: Board, names: Names, made: Step, value: Callable[[Expr], Expr], last: Expr) -> Count:
-    """A count on 0 to `last`, from the value of each probability. `made` is the step that gives them."""
-    pmf = name(names.density)
-
-    def total(text: str, label: Expr, weight: Expr) -> Result:
-        early = _summed(lambda level: weight.xreplace({n: level}) * value(level), sympy.S.Zero, last - 1, _K)
-        sides = sympy.Sum(weight * pmf(n), (n, 0, last)), early + weight.xreplace({n: last}) * value(last)
-        return board.conclude(text, label, *sides, uses=[made], tidy=not early.has(sympy.Sum))
-
-    def transform() -> Transform:
-        result = total("Sum over the levels.", name(names.transform)(z), z**n)
-        return Transform(board, result.name.func, z, result.value, result.step)
-
-    def density() -> Result:
-        if last.is_Integer and last < LONGEST_WRITTEN_OUT:
-            branches = [
-                (board.tidy(value(sympy.Integer(level))), sympy.Eq(n, level)) for level in range(last + 1)
-            ]
-        else:
-            branches = [(value(n), n < last), (value(last), sympy.Eq(n, last))]
-        return board.conclude("Substitute.", pmf(n), cases(*branches, (0, True)), uses=[made], tidy=False)
-
-    return Count(
-        board,
-        names,
-        transform,
-        moment=lambda r: total("Sum over the levels.", names.moment(r), n**r),
-        density=density,
-    )
-
-
-def _summed(term: Callable[[Expr], Expr], low: Expr, high: Expr, index: sympy.Symbol) -> Expr:
-    """A sum whose terms may be known one by one only."""
-    count = high - low + 1
-    if count.is_Integer and count <= LONGEST_WRITTEN_OUT:
-        return sympy.Add(*(term(low + at) for at in range(count)))
-    return sympy.Sum(term(index), (index, low, high))
 
 
 class FiniteDepartures(StationSolution):
@@ -80,6 +40,43 @@ class FiniteDepartures(StationSolution):
     def left(self, level: Expr) -> Expr:
         """The value of Πₙ, for a level below the top."""
         raise NotImplementedError
+
+    @property
+    def written_out(self) -> bool:
+        """Whether the Πₙ are known one by one, rather than as one formula in n."""
+        raise NotImplementedError
+
+    def summed(self, term: Callable[[Expr], Expr], low: Expr, high: Expr, index: sympy.Symbol) -> Expr:
+        if self.written_out and high.is_Integer:
+            return sympy.Add(*(term(low + at) for at in range(high - low + 1)))
+        return sympy.Sum(term(index), (index, low, high))
+
+    def _listed(self, names: Names, made: Step, value: Callable[[Expr], Expr], last: Expr) -> Count:
+        """A count on 0 to `last`, from the value of each probability. `made` is the step that gives them."""
+        board, pmf = self.board, name(names.density)
+
+        def total(label: Expr, weight: Expr) -> Result:
+            def term(level: Expr) -> Expr:
+                return weight.xreplace({n: level}) * value(level)
+
+            sides = (
+                sympy.Sum(weight * pmf(n), (n, 0, last)),
+                self.summed(term, sympy.S.Zero, last - 1, _K) + term(last),
+            )
+            return board.conclude("Sum over the levels.", label, *sides, uses=[made], tidy=self.written_out)
+
+        def transform() -> Transform:
+            result = total(name(names.transform)(z), z**n)
+            return Transform(board, result.name.func, z, result.value, result.step)
+
+        def density() -> Result:
+            if self.written_out:
+                branches = [(board.tidy(value(sympy.Integer(m))), sympy.Eq(n, m)) for m in range(last + 1)]
+            else:
+                branches = [(value(n), n < last), (value(last), sympy.Eq(n, last))]
+            return board.conclude("Substitute.", pmf(n), cases(*branches, (0, True)), uses=[made], tidy=False)
+
+        return Count(board, names, transform, moment=lambda r: total(names.moment(r), n**r), density=density)
 
     @cached_property
     def mean_service(self) -> Result:
@@ -116,7 +113,7 @@ class FiniteDepartures(StationSolution):
 
     @cached_property
     def full(self) -> Expr:
-        return 1 - _summed(self.present, sympy.S.Zero, self.top - 1, _L)
+        return 1 - self.summed(self.present, sympy.S.Zero, self.top - 1, _L)
 
     @cached_property
     def time_averages(self) -> Step:
@@ -129,7 +126,7 @@ class FiniteDepartures(StationSolution):
 
     @cached_property
     def number_in_system(self) -> Count:
-        return listed(self.board, IN_SYSTEM, self.time_averages, self.present, self.top)
+        return self._listed(IN_SYSTEM, self.time_averages, self.present, self.top)
 
     @cached_property
     def p0(self) -> Result:
@@ -139,7 +136,7 @@ class FiniteDepartures(StationSolution):
 
     @cached_property
     def number_at_departure(self) -> Count:
-        return listed(self.board, AT_DEPARTURE, self.solved, self.left, self.top - 1)
+        return self._listed(AT_DEPARTURE, self.solved, self.left, self.top - 1)
 
     @cached_property
     def number_in_queue(self) -> Count:
@@ -179,7 +176,7 @@ class FiniteDepartures(StationSolution):
         unrolled = eq(found(n, s), self._remaining(n, LEFT), when=(n >= 1) & (n <= last))
         solved = step("Unroll the recursion.", unrolled, uses=[made])
         named = LEFT(0) + sympy.Sum(found(n, s) * service ** (n - 1), (n, 1, last))
-        value = self.left(sympy.S.Zero) + _summed(
+        value = self.left(sympy.S.Zero) + self.summed(
             lambda m: self._remaining(m, self.left) * service ** (m - 1), sympy.S.One, last, _M
         )
         text = "A customer who finds $n$ waits for the remaining service, and for $n - 1$ whole ones."
@@ -199,7 +196,7 @@ class FiniteDepartures(StationSolution):
             )
 
         service = self.service(s)
-        fed = _summed(lambda m: (service * left(m) - left(m - 1)) / gain(m - 1), sympy.S.One, level, _L)
+        fed = self.summed(lambda m: (service * left(m) - left(m - 1)) / gain(m - 1), sympy.S.One, level, _L)
         return gain(level) * (service * left(sympy.S.Zero) + fed)
 
 

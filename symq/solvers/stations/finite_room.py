@@ -131,6 +131,10 @@ class FiniteRoom(FiniteDepartures):
     def solved(self) -> Step:
         return self._empty[1]
 
+    @property
+    def written_out(self) -> bool:
+        return isinstance(self._solution[0], list)
+
     def left(self, level: Expr) -> Expr:
         weights = self._solution[0]
         weight = weights[int(level)] if isinstance(weights, list) else weights.func(*weights.args[:2], level)

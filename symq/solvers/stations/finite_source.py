@@ -8,7 +8,7 @@ import sympy
 from sympy import Expr
 
 from symq.algebra.nodes import put
-from symq.algebra.series import LONGEST_WRITTEN_OUT, sum_over
+from symq.algebra.series import summed
 from symq.models import Station
 from symq.solvers.stations.base import ADMITTED, LEVEL_CROSSING
 from symq.solvers.stations.finite_departures import LEFT, FiniteDepartures
@@ -16,6 +16,7 @@ from symq.solvers.variables.variable import AT_ARRIVAL, IN_SYSTEM, Count
 from symq.steps import Kind, Prose, Result, Step, eq, name, step
 from symq.symbols import i, j, n, s
 
+_LARGEST_WRITTEN_OUT = 6
 _MOMENT, _GROWTH = name("b_{#}"), name("h_{#}")
 _R = sympy.Symbol("r", integer=True)
 
@@ -58,21 +59,18 @@ class FiniteSource(FiniteDepartures):
 
     def _growth(self, upto: Expr) -> Expr:
         factor = 1 / put(self.service.closed().value, {s: i * self.lam}) - 1
-        if upto.is_Integer and upto <= LONGEST_WRITTEN_OUT:
+        if self.written_out:
             return sympy.Mul(*(self._odds[m] for m in range(upto)))
         return sympy.Product(self.board.tidy(factor), (i, 1, upto))
 
     @cached_property
     def _odds(self) -> list[Expr]:
         transform = self.service.closed().value
-        return [
-            self.board.tidy(1 / put(transform, {s: m * self.lam}) - 1)
-            for m in range(1, LONGEST_WRITTEN_OUT + 1)
-        ]
+        return [self.board.tidy(1 / put(transform, {s: m * self.lam}) - 1) for m in range(1, self.top + 1)]
 
     def _from(self, first: Expr) -> Expr:
         """Σ C(N − 1, j)·hⱼ from j = first on."""
-        if self._small:
+        if self.written_out:
             return sympy.Add(
                 *(
                     sympy.binomial(self.others, m) * self._growth(sympy.Integer(m))
@@ -82,8 +80,8 @@ class FiniteSource(FiniteDepartures):
         return sympy.Sum(sympy.binomial(self.others, j) * self._growth(j), (j, first, self.others))
 
     @cached_property
-    def _small(self) -> bool:
-        return bool(self.top.is_Integer and self.top <= LONGEST_WRITTEN_OUT)
+    def written_out(self) -> bool:
+        return bool(self.top.is_Integer and self.top <= _LARGEST_WRITTEN_OUT)
 
     @cached_property
     def _empty(self) -> tuple[Expr, Step]:
@@ -119,18 +117,18 @@ class FiniteSource(FiniteDepartures):
                 / self._growth(order)
             )
 
-        if self._small:
+        if self.written_out:
             return self._empty[0] * sympy.Add(
                 *(term(sympy.Integer(order)) for order in range(outside, self.top))
             )
         return self._empty[0] * sympy.Sum(term(_R), (_R, outside, self.others))
 
     def _beyond(self, first: Expr) -> Expr:
-        if self._small:
+        if self.written_out:
             return self._from(first)
         # As the whole less its start, so that evaluating it for every r is one running sum.
-        return 1 / self._empty[0] - sum_over(
-            sympy.binomial(self.others, j) * self._growth(j), j, sympy.S.Zero, first - 1
+        return 1 / self._empty[0] - summed(
+            sympy.binomial(self.others, j) * self._growth(j), (j, 0, first - 1)
         )
 
     @cached_property

@@ -15,16 +15,13 @@ from symq.solvers.chains.birth_death.product_form import SUMMED, P, ProductForm,
 from symq.solvers.solution import Unanswered
 from symq.solvers.stations.arguments import mean_busy_period, no_wait, service_only
 from symq.solvers.stations.base import (
-    ABANDONS,
     ADMITTED,
     BLOCKING,
-    BUSY,
     LEVEL_CROSSING,
     PASTA,
-    THROUGHPUT,
     WAITS,
-    StationSolution,
 )
+from symq.solvers.stations.impatience import Impatience
 from symq.solvers.stations.markovian_times import FifoTimes
 from symq.solvers.variables.transform import Transform
 from symq.solvers.variables.variable import AT_ARRIVAL, AT_DEPARTURE, IN_QUEUE, Count, Names, Time
@@ -54,7 +51,7 @@ def _limits(station: Station) -> tuple[Expr, Expr]:
     return _least(station.servers, station.population), top
 
 
-class Markovian(StationSolution):
+class Markovian(Impatience):
     method = "birth-death"
 
     @classmethod
@@ -80,7 +77,6 @@ class Markovian(StationSolution):
             if isinstance(size, sympy.Min)
         }
         self.servers, self.top = (self._effective.get(size, size) for size in limits)
-        self.theta = 1 / station.patience.mean if station.patience else sympy.S.Zero
         self.birth = self.lam * (1 if station.population is sympy.oo else station.population - n)
         self.queueless = self.servers == self.top
 
@@ -203,32 +199,6 @@ class Markovian(StationSolution):
     @cached_property
     def Lq(self) -> Result:
         return self.number_in_queue.mean()
-
-    @cached_property
-    def busy(self) -> Result:
-        if not self.theta:
-            return super().busy
-        text = "Those who are present and not waiting are in service."
-        return self.principle(
-            text, BUSY, self.L.name - self.Lq.name, self.L.value - self.Lq.value, uses=[self.L, self.Lq]
-        )
-
-    @cached_property
-    def throughput(self) -> Result:
-        if not self.theta:
-            return super().throughput
-        text = "Only those who reach a server are served."
-        return self.principle(text, THROUGHPUT, self.mu * BUSY, self.mu * self.busy.value, uses=[self.busy])
-
-    @cached_property
-    def abandon_probability(self) -> Result:
-        if not self.theta:
-            return super().abandon_probability
-        text = Prose(
-            "Each waiting customer gives up at rate #. Compare the total with the rate of entry.", self.theta
-        )
-        sides = self.theta * self.Lq.name / ADMITTED, self.theta * self.Lq.value / self.admitted.value
-        return self.principle(text, ABANDONS, *sides, uses=[self.Lq, self.admitted])
 
     @cached_property
     def wait_probability(self) -> Result:

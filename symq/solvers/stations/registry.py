@@ -13,6 +13,7 @@ from symq.solvers.stations.disciplines.sharing import PreemptiveLifo, ProcessorS
 from symq.solvers.stations.finite_room import FiniteRoom
 from symq.solvers.stations.finite_source import FiniteSource
 from symq.solvers.stations.markovian import Markovian
+from symq.solvers.stations.phased import Phased
 from symq.solvers.stations.rule_set import RuleSet
 from symq.solvers.stations.stages import Stages
 
@@ -31,4 +32,5 @@ STATION_METHODS: tuple[type[StationSolution], ...] = (
     FiniteRoom,
     FiniteSource,
     Clockwork,
+    Phased,
 )

@@ -10,7 +10,7 @@ from symq.laws import Erlang
 from symq.models import Rule, Rules, Station
 from symq.solvers.chains.skip_free import SkipFree
 from symq.solvers.stations.arguments import by_conditioning
-from symq.solvers.stations.base import BUSY, EMPTY, LEVEL_CROSSING, PASTA, StationSolution
+from symq.solvers.stations.base import EMPTY, LEVEL_CROSSING, PASTA, StationSolution
 from symq.solvers.variables.transform import Transform, by_principle
 from symq.solvers.variables.variable import (
     AT_ARRIVAL,
@@ -24,7 +24,7 @@ from symq.solvers.variables.variable import (
     Time,
 )
 from symq.steps import Kind, Prose, Result, Step, eq, name, step
-from symq.symbols import j, n, s, z
+from symq.symbols import i, n, s, z
 
 STAGES = Names("J", "E[J]", r"\Phi(#)", r"\phi_{#}")
 
@@ -77,19 +77,40 @@ class Stages(StationSolution):
         )
 
     @cached_property
-    def L(self) -> Result:
-        stages, label, marginal = self.chain.L, IN_SYSTEM.moment(1), name(r"P(I = #)")
-        share = self.board.tidy(self.lam / self.rate)
-        text = Prose(
-            "Let $I$ count the stages left of the service under way. Every customer passes through every stage, "
-            "so by Little's law each is under way for the same share of the time. Each waiting customer adds # more.",
-            self.k,
+    def _by_customers(self) -> Step:
+        """The same chain with the state (customers, stage in service)."""
+        k, rate, lam, state, left = self.k, self.rate, self.lam, name(r"\pi(#, #)"), name(STAGES.density)
+        later = (i >= 2) & (i <= k)
+        text = "Now count customers. In the state $(n, i)$ there are $n$ of them, and the one in service is at stage $i$."
+        return step(
+            text,
+            eq(state(n, i), left(n * k - i + 1), when=(n >= 1) & (i >= 1) & (i <= k)),
+            eq(lam * left(0), rate * state(1, k)),
+            eq((lam + rate) * state(1, 1), lam * left(0) + rate * state(2, k)),
+            eq((lam + rate) * state(1, i), rate * state(1, i - 1), when=later),
+            eq((lam + rate) * state(n, 1), lam * state(n - 1, 1) + rate * state(n + 1, k), when=n >= 2),
+            eq(
+                (lam + rate) * state(n, i),
+                lam * state(n - 1, i) + rate * state(n, i - 1),
+                when=(n >= 2) & later,
+            ),
+            uses=[self.chain.L],
         )
-        counted = self.k * (label - BUSY) + sympy.Sum(j * marginal(j), (j, 1, self.k))
-        equations = eq(marginal(j), share, when=(j >= 1) & (j <= self.k)), eq(counted, stages.name)
-        split = step(text, *equations, uses=[stages, self.busy], kind=Kind.PRINCIPLE)
-        value = self.busy.value + (stages.value - share * self.k * (self.k + 1) / 2) / self.k
-        return self.board.conclude("Solve for the mean number of customers.", label, value, uses=[split])
+
+    @cached_property
+    def L(self) -> Result:
+        k, stages, label, empty = self.k, self.chain.L, IN_SYSTEM.moment(1), self.chain.p0
+        marginal, share = name(r"\pi(\cdot, #)"), self.board.tidy((1 - empty.value) / k)
+        text = "Sum over $n$. The arrivals cancel, so every stage is equally likely, and together they fill the busy time."
+        equal = eq(self.rate * marginal(i), self.rate * marginal(i - 1), when=(i >= 2) & (i <= k))
+        each = eq(marginal(i), (1 - empty.name) / k, share, when=(i >= 1) & (i <= k))
+        shares = step(text, equal, each, uses=[self._by_customers, empty])
+        text = Prose(
+            "Each customer brings # stages, less the $i - 1$ that the one in service has finished.", k
+        )
+        counted = eq(k * label - sympy.Sum((i - 1) * marginal(i), (i, 1, k)), stages.name)
+        value = (stages.value + share * k * (k - 1) / 2) / k
+        return self.board.conclude(text, label, value, given=[counted], uses=[shares])
 
     @cached_property
     def _in_order(self) -> tuple[Transform, Transform]:

@@ -85,7 +85,7 @@ def stated_moment(board: Board, law: TimeLaw, order: int, number: int) -> Result
 
 def _fits_inline(value: Expr) -> bool:
     if value.is_Rational:
-        return max(abs(value.p), value.q) < 10**12
+        return True
     simple = not value.has(sympy.oo, sympy.Integral, sympy.Piecewise)
     sums = [part for part in value.atoms(sympy.Add) if len(part.free_symbols) > 1]
     return simple and not sums and sympy.count_ops(value) <= 3 * _LONGEST_INLINE

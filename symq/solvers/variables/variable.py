@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import sympy
 from sympy import Expr, Symbol
@@ -17,8 +17,8 @@ from symq.errors import NotDerivable
 from symq.solvers.once import once
 from symq.solvers.solution import Unanswered
 from symq.solvers.variables import inverting
-from symq.solvers.variables.transform import Transform
-from symq.steps import Board, Kind, Prose, Result, eq, name, step
+from symq.solvers.variables.transform import Transform, by_principle
+from symq.steps import Board, Kind, Prose, Result, name
 from symq.symbols import j, n, s, t, z
 
 
@@ -64,9 +64,10 @@ class Variable:
         *,
         moment: Callable[[int], Result] | None = None,
         density: Callable[[], Result] | None = None,
+        density_at: Callable[[Expr], Result] | None = None,
         tail: Callable[[], Result] | None = None,
     ) -> None:
-        self.board, self.names = board, names
+        self.board, self.names, self._density_at = board, names, density_at
         self._transform, self._moment, self._density, self._tail = transform, moment, density, tail
 
     @cached_property
@@ -75,7 +76,7 @@ class Variable:
             raise Unanswered()
         return self._transform()
 
-    def alike(self, names: Names, text: str) -> Self:
+    def alike(self, names: Names, text: str) -> Any:
         """Another variable with the same law, for the reason given in `text`."""
 
         def same(original: Result, label: Expr) -> Result:
@@ -83,19 +84,20 @@ class Variable:
             return self.board.conclude(text, *sides, uses=[original], kind=Kind.PRINCIPLE, tidy=False)
 
         def transform() -> Transform:
-            function, source = name(names.transform), self.source
-            made = step(
-                text, eq(function(self.dual), source(self.dual)), uses=[source.step], kind=Kind.PRINCIPLE
-            )
-            return Transform(self.board, function, self.dual, source(self.dual), made, [source])
+            label = name(names.transform)(self.dual)
+            return by_principle(self.board, text, label, self.source(self.dual), inner=[self.source])
 
-        return type(self)(
+        def density(at: Expr | None = None) -> Result:
+            return same(self.density(at), name(names.density)(self.argument if at is None else at))
+
+        return (Count if isinstance(self, Count) else Time)(
             self.board,
             names,
             transform,
             moment=lambda order: same(self.moment(order), names.moment(order)),
-            density=self._density and (lambda: same(self.density(), name(names.density)(self.argument))),
-            tail=self._tail and (lambda: same(self.sf(), names.tail(self.argument))),
+            density=density,
+            density_at=density,
+            tail=lambda: same(self.sf(), names.tail(self.argument)),
         )
 
     def mean(self) -> Result:
@@ -127,7 +129,7 @@ class Variable:
     def density(self, at: Expr | None = None) -> Result:
         """The pmf of a count; for a time, the density of its continuous part."""
         if at is not None:
-            return self.at(self.density(), self.argument, at)
+            return self._density_at(at) if self._density_at else self.at(self.density(), self.argument, at)
         return self._density() if self._density else self.density_from_transform()
 
     def density_from_transform(self) -> Result:

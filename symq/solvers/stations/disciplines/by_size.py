@@ -18,7 +18,7 @@ from symq.solvers.stations.disciplines.conserving import Conserving, delay_cycle
 from symq.solvers.stations.disciplines.partial_moments import INNER, Stretch, stretches
 from symq.solvers.stations.subsets import Subset, size_subset
 from symq.solvers.variables.variable import WAITING
-from symq.steps import Given, Kind, Prose, Result, Step, eq, name, step
+from symq.steps import Given, Kind, Prose, Result, Step, eq, name
 from symq.symbols import x
 
 LOAD, SMALLER = name(r"\rho(#)"), name(r"\rho^-(#)")
