@@ -138,6 +138,13 @@ def test_names_and_values_by_keyword():
     assert checked("M/M/1", "p0", "f(lam)", f="1 - lam/mu")
 
 
+def test_a_general_density():
+    wait = symq.queue("M/G/1", discipline="SJF").given_size("x").Wq
+    claim = r"\frac{\lambda E[S^2]}{2(1-\lambda\int_0^x t\,b(t)\,dt)^{%d}}"
+    assert wait.check(claim % 2).verdict == "equal"
+    assert wait.check(claim % 1).verdict == "different"
+
+
 def test_sympy_claims():
     rho = sympy.Symbol("rho", positive=True)
     assert checked("M/M/1", "L", rho / (1 - rho))

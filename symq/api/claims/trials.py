@@ -23,7 +23,7 @@ from symq.algebra.nodes import put
 from symq.algebra.sampling import Point, admissible_points, holds
 from symq.api.problem import Answer
 from symq.errors import SymqError
-from symq.symbols import is_higher_moment, t
+from symq.symbols import is_higher_moment, t, x
 
 #: The first points take the lowest sizes, where a formula most often needs a case of its own.
 _SIZES = (1, 2, 3, 4, 5, 7, 9, 12)
@@ -160,8 +160,10 @@ class Trials:
                 continue
             timed = isinstance(law, laws.GeneralTime)
             function = (law.lst if timed else law.pgf)(t).func  # type: ignore[union-attr]
-            if function not in self.functions:
+            density = law.pieces()[0].density.func if isinstance(law, laws.GeneralTime) else None
+            if not {function, density} & self.functions:
                 continue
+            turn = 3 * turn if density in self.functions else turn  # an Erlang law has one smooth density
             example = _time_example(law, turn) if timed else _batch_example(law, turn)
             if example is None:
                 continue
@@ -171,6 +173,8 @@ class Trials:
             )
             examples[role] = example
             changes[function] = example.lst if timed else example.pgf
+            if density in self.functions and example.pieces():
+                changes[density] = sympy.Lambda(x, example.pieces()[0].density)
             pairs = [
                 (law.mean, example.mean),
                 (law.scv, example.scv),

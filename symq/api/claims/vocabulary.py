@@ -49,6 +49,9 @@ class Names(Vocabulary):
         self.functions = frozenset(
             type(part) for part in expr.atoms(sympy.Function) - expr.atoms(AppliedUndef)
         )
+        self._densities = {
+            f.func.__name__: f.func for f in expr.atoms(AppliedUndef) if f.func.__name__.islower()
+        }
         elements = expr.atoms(sympy.Indexed) | set().union(
             *(v.atoms(sympy.Indexed) for v in usual.own.values())
         )
@@ -166,6 +169,8 @@ class Names(Vocabulary):
             return reader.guarded(
                 name.token, function, *parts, *reader.listed(name.take_bracket(), name.token)
             )
+        if name.key in self._densities and not starred:
+            return self._densities[name.key](self.meant(reader.read(name.take_bracket(), name.token)))
         if letter == "E" and name.sub is None:
             return self._expectation(name.take_bracket(), name.token, reader)
         if (
