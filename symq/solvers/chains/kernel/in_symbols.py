@@ -12,7 +12,7 @@ import sympy
 from sympy import Expr
 
 from symq import progress
-from symq.algebra.field import Ratio
+from symq.algebra.field import Field, Ratio
 from symq.errors import NotDerivable
 from symq.solvers.chains.kernel.algebraic import Algebraic, Reason
 from symq.solvers.chains.kernel.elimination import Row
@@ -61,7 +61,11 @@ class InSymbols(Working):
 
     def _tidy(self, value: Ratio) -> Expr:
         written = self.local.written(value)
-        return written if len(value) > _LARGEST_TIDIED else self.board.tidy(written)
+        if len(value) > _LARGEST_TIDIED:
+            return written
+        # Writing a parameter in terms of ρ may divide by a difference of rates, which can be 0.
+        tidied = self.board.tidy(written)
+        return tidied if _doubtful(Field()(tidied)) <= _doubtful(value) else self._plain(value)
 
     def _plain(self, value: Ratio) -> Expr:
         written = self.local.written(value)
@@ -284,6 +288,11 @@ class InSymbols(Working):
         """Whether the terms in z^N cannot reach down to this power, even at N = 1."""
         high = function.derivative(z**self.layout.outline.threshold)
         return not high or (order == 0 and bool(high.parts()[1].subs(z, 0)))
+
+
+def _doubtful(value: Ratio) -> int:
+    """How many factors of the denominator might vanish."""
+    return sum(exponent < 0 and factor.sign() is None for factor, exponent in value.factors()[1])
 
 
 def _roots(count: int) -> str:

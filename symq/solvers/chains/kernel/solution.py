@@ -146,7 +146,7 @@ class Kernel(ChainSolution):
 def _within(layout: Layout, limits: tuple[int, int, int]) -> bool:
     tracks = [track for phase in layout.endless for track in layout.leaving[phase] if track.move.relative]
     longest = max((abs(t.amount) for t in tracks if t.lasting and t.move.amount.is_Integer), default=0)
-    found = len(layout.endless), len(layout.states), 0 if layout.geometric else longest
+    found = len(layout.endless), len(layout.states), longest // (2 if layout.geometric else 1)
     return all(count <= limit for count, limit in zip(found, limits, strict=True))
 
 
