@@ -119,8 +119,9 @@ def test_a_true_zero():
     assert to_float(sympy.Add(sympy.log(6), -sympy.log(2), -sympy.log(3), evaluate=False), {}) == 0
 
 
-def test_too_few_digits_come_with_a_warning():
+def test_too_few_digits_come_with_a_warning(monkeypatch):
     """An irrational delay cannot be expanded, so the kink at t = √2 is left to the numerical method."""
+    monkeypatch.setattr("symq.algebra.balls.laplace._MOST_NUMERICAL_BITS", 300)
     kinked = 1 / (s**2 * (s + sympy.exp(-sympy.sqrt(2) * s)))
     with pytest.warns(ApproximationWarning, match="relative error") as raised:
         found = to_float(InverseLaplace(kinked, s, sympy.sqrt(2)), {})
