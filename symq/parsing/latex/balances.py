@@ -75,7 +75,7 @@ def read_balance(text: str, lines: tuple[int, int] | None, given: Mapping[str, o
         rules = _chain(system.outcome, values, formulas)
         return rules, account.of_system(system, system.outcome, rules, lambda expr: _valued(expr, formulas))
     if (system is None or not system.is_substantial) and (recursion := read_recursion(document.statements)):
-        made, rest = _rules(recursion.transitions, {recursion.law: 0}, Sizes({}), oo, values)
+        made, rest = _rules(recursion.transitions, {recursion.law: 0}, Sizes({}), values)
         rules = with_values(made, (ONLY_PHASE,), True, rest)
         return rules, account.of_recursion(recursion, rules)
     if system is not None and isinstance(system.outcome, SymqError):
@@ -93,7 +93,7 @@ def read_balance(text: str, lines: tuple[int, int] | None, given: Mapping[str, o
 
 def _chain(found: Recovered, values: dict[str, Any], formulas: dict[str, Expr]) -> Rules:
     rest = {name: value for name, value in values.items() if match(name, found.values or ()) is None}
-    rules, rest = _rules([*found.transitions, *_pauses(found)], found.laws, found.sizes, found.top, rest)
+    rules, rest = _rules([*found.transitions, *_pauses(found)], found.laws, found.sizes, rest)
     (low, start), *_ = places = sorted(
         ((run[0], p.phase) for p in found.system for run in p.own), key=lambda place: found.sizes(place[0])
     )
@@ -130,7 +130,6 @@ def _rules(
     transitions: list[Transition],
     known: Mapping[IndexedBase, Any],
     sizes: Sizes,
-    top: Expr,
     values: dict[str, Any],
 ) -> tuple[list[Rule], dict[str, Any]]:
     """The rules with their batch laws, and the values that are left for their other parameters."""
@@ -144,9 +143,7 @@ def _rules(
     for made in transitions:
         low, high = made.run
         floor = max(sympy.S.Zero, n - made.target, key=sizes) if made.target.has(n) else sympy.S.Zero
-        condition = within(
-            -oo if low == floor and low != high else low, oo if high == top and low != high else high
-        )
+        condition = within(-oo if low == floor and low != high else low, high)
         rate = put(made.rate, {n: low}) if low == high else made.rate
         rules.append(
             Rule(made.target, rate, condition, chosen.get(made.law), made.source, made.goal, made.line)
