@@ -115,6 +115,7 @@ ROOM = [
     r"\lambda P_n = \mu P_{n+1} \\ P_0 + P_1 + \dots + P_K = 1",
     r"\lambda P_n = \mu P_{n+1} \\ P_n = 0, \ n > K",
     r"\pi_0\lambda=\pi_1\mu, \ \pi_1\lambda=\pi_2\mu, \ \dots, \ \pi_{K-1}\lambda=\pi_K\mu",
+    r"(\lambda[n<K] + \mu[0<n\le K])P_n = \lambda P_{n-1}\mathbf{1}[n\le K] + \mu P_{n+1}\mathbf{1}[n<K]",
     r"For $n \ge 0$ and $n < K$: $$\lambda P_n = \mu P_{n+1}$$",
     r"$$\lambda P_n = \mu P_{n+1}.$$ This holds while $n+1 \le K$.",
     r"\lambda P_{n-1} = \mu P_n, \quad n \in \{1, \ldots, K\}",

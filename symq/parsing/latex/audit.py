@@ -306,7 +306,10 @@ class Audit:
     def _separate_parts(self) -> Iterator[Fault]:
         """Two sets of states with no flow between them leave their shares open."""
         stretch = next((at for at, level in enumerate(self.levels) if level != at), len(self.levels))
-        states = [state for state in self.states if state[0] < stretch]
+        # Where indicators make an equation 0 = 0, as above a top level, there is no state.
+        states = [
+            s for s in self.states if s[0] < stretch and len({*self.moves(s), *self._into.get(s, ())}) > 1
+        ]
         inner = [state for state in states if state[0] < stretch - 2 * max(map(abs, self.jumps))]
         seen, waiting = set(inner[:1]), inner[:1]
         while waiting:
