@@ -58,8 +58,8 @@ MODELS = {
     "partial bulk": ("n -> n + 1 : lam; n -> max(n - 3, 0) : mu", {"lam": 2, "mu": 1}),
     "long bulk": ("n -> n + 1 : lam; n -> n - 12 : mu", {"lam": 7, "mu": 1}),
     "long bulk with a pause": (
-        "(n, on) -> (n + 1, on) : lam; (n, on) -> (max(n - 7, 0), on) : mu if n > 1; (1, on) -> (0, off) : mu;"
-        "(0, off) -> (9, on) : a",
+        "(n, on) -> (n + 1, on) : lam; (n, on) -> (max(n - 7, 0), on) : mu if n > 1;"
+        "(1, on) -> (0, off) : mu; (0, off) -> (9, on) : a",
         {"lam": 3, "mu": 1, "a": 2},
     ),
     "pairs in, threes out": ("n -> n + 2 : lam; n -> n - 3 : mu", {"lam": 1, "mu": 1}),

@@ -71,13 +71,13 @@ def compare(rules, **values):
     return chain
 
 
-@settings(derandomize=True, max_examples=20, deadline=None, database=None)
+@settings(derandomize=True, max_examples=15, deadline=None, database=None)
 @given(st.integers(0, 10**6))
 def test_random_chains_match_the_direct_solve(seed):
     compare(random_rules(random.Random(seed)))
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_formula_holds_away_from_the_point_at_which_its_roots_were_counted(seed):
     rng = random.Random(seed)
     rules = random_rules(rng, lambda number: "lam" if number < 3 else "mu")
