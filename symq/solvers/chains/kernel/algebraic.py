@@ -16,12 +16,12 @@ from flint import fmpq
 from sympy import Symbol
 
 from symq import progress
-from symq.algebra.field import Ratio
+from symq.algebra.field import Ratio, too_large
 from symq.algebra.inversion import divided
 from symq.errors import NotDerivable
 from symq.laws import BatchLaw, Discrete
 from symq.models import Phase
-from symq.solvers.chains.kernel.elimination import ONE, Elimination, Row, add, combined
+from symq.solvers.chains.kernel.elimination import MAX_TERMS, ONE, Elimination, Row, add, combined
 from symq.solvers.chains.kernel.layout import Layout, Part, Total
 from symq.solvers.chains.kernel.local import Local, over_one_denominator
 from symq.solvers.chains.kernel.outline import needs_a_value
@@ -67,6 +67,8 @@ class Algebraic:
         self.lower_roots: dict[Symbol, Ratio] = {}
         self.runs = self._solve_runs()
         self.functions = {part: self._function(part) for part in layout.parts}
+        if sum(len(entry) for row in self.functions.values() for entry in row.values()) > 2 * MAX_TERMS:
+            raise too_large()
         self.mixed: dict[Factor, None] = {}
         self._impose(self._rational_conditions())
         self.values: dict[Any, Ratio] = {}

@@ -63,11 +63,11 @@ def _agrees(working: InSymbols, symbol: Symbol, value: int, last: int) -> bool:
     point = next(admissible_points(others, constraints, lambda p: holds(conditions, p | fixed)), None)
     if point is None:
         return True  # never stable, so the formula is never used
+    functions = {p: working.local.written(working.algebra.of_phases(p)) for p in working.layout.phases}
     try:
         with precision(200):
             scope = Scope(point | fixed)
-            for phase in working.layout.phases:
-                function = working.local.written(working.algebra.of_phases(phase))
+            for phase, function in functions.items():
                 gap = ball(scope(board.expand(function)) - scope(working.node(Generating, (phase,), z)))
                 if not size(gap) < 1e-20:
                     return False
