@@ -20,8 +20,6 @@ _HOMES = {
     "LogNormal Mixture Pareto PhaseType Uniform",
     "errors": "SymqError ParseError ModelError UnstableError NotDerivable PrecisionError DataError",
 }
-import os as _os
-_HOMES = {k: v for k, v in _HOMES.items() if "." not in k or _os.path.exists(_os.path.dirname(__file__) + "/" + k.replace(".", "/") + ".py")}
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 
 _MODULES = {"symbols": "symbols", "streams": "fitting.streams"}

@@ -33,6 +33,7 @@ class Field:
 
     def __init__(self) -> None:
         self.atoms: list[Expr] = []
+        self._places: dict[Expr, int] = {}
         self.context = fmpz_mpoly_ctx.get(("x", 8), "lex")
         self._known: dict[Expr, Ratio] = {}
 
@@ -47,11 +48,12 @@ class Field:
 
     def index(self, atom: Expr) -> int:
         """The number of the variable that stands for `atom`."""
-        if atom not in self.atoms:
+        if atom not in self._places:
+            self._places[atom] = len(self.atoms)
             self.atoms.append(atom)
             if len(self.atoms) > self.context.nvars():
                 self.context = fmpz_mpoly_ctx.get(("x", 2 * self.context.nvars()), "lex")
-        return self.atoms.index(atom)
+        return self._places[atom]
 
     def lifted(self, poly: fmpz_mpoly) -> fmpz_mpoly:
         return poly if poly.context() is self.context else poly.project_to_context(self.context)
@@ -98,7 +100,7 @@ class Field:
         if base is sympy.E:
             # exp(−x) stays as it was written, unless exp(x) is an atom already.
             times = abs(times) if number.q == 1 or unit != 1 else 1
-            if base ** (-rest / times) in self.atoms:
+            if base ** (-rest / times) in self._places:
                 times = -times
         atom = base ** (rest / times)
         if atom.is_Mul:

@@ -91,6 +91,13 @@ class WholeQuantile(Quantile):
     """A `Quantile` among the whole numbers."""
 
 
+class Held(sympy.UnevaluatedExpr):
+    """An exponent that SymPy must not raise to exactly. `evalf` and `float` still see through it."""
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        return self.args[0]._eval_evalf(prec + 64)
+
+
 class Prime(Expr):
     """Prime(f(a), r): the r-th derivative of a named function, in its first argument, at a."""
 
@@ -127,17 +134,17 @@ def put(expr: Any, values: dict[Any, Any]) -> Any:
 def _held(expr: Any, args: list[Any]) -> list[Any]:
     """Keep 990¹⁰⁰⁰ and 1000! as they are written, instead of as thousands of digits."""
     if expr.is_Pow and args[1].is_Rational and args[1].q > _HIGHEST_ROOT and args[0] not in (0, 1):
-        return [args[0], sympy.UnevaluatedExpr(args[1])]
+        return [args[0], Held(args[1])]
     grows = expr.is_Pow or isinstance(expr, sympy.factorial | sympy.RisingFactorial | sympy.binomial)
     if grows and args[-1].is_Integer and abs(args[-1]) > _LARGEST_WRITTEN_OUT and args[0] not in (0, 1):
-        return [*args[:-1], sympy.UnevaluatedExpr(args[-1])]
+        return [*args[:-1], Held(args[-1])]
     return args
 
 
 def power(base: Expr, exponent: Expr) -> Expr:
     """base**exponent, without SymPy's search for exact roots of high order, which can take minutes."""
     awkward = exponent.is_Rational and exponent.q > _HIGHEST_ROOT and base != 1
-    return sympy.Pow(base, sympy.UnevaluatedExpr(exponent)) if awkward else base**exponent
+    return sympy.Pow(base, Held(exponent)) if awkward else base**exponent
 
 
 def _branch(expr: sympy.Piecewise, values: dict[Any, Any]) -> Expr:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy
@@ -38,7 +39,7 @@ class _Form:
     number: Expr
     parts: tuple[tuple[Any, int], ...]
 
-    @property
+    @cached_property
     def cost(self) -> int:
         written = len(self.parts) + (abs(self.number.p) != 1) + (self.number.q != 1)
         only_below = abs(self.number.p) == 1 and bool(self.parts) and all(e < 0 for _, e in self.parts)
@@ -56,6 +57,12 @@ class _Form:
             base, power = built.args if built.is_Pow else (built, 1)
             exponents[base] = exponents.get(base, 0) + power * exponent
         return sympy.Mul(self.number, *(base**power for base, power in exponents.items()))
+
+
+@lru_cache(maxsize=4000)
+def _text(atom: Expr) -> str:
+    """The key that orders atoms. SymPy prints slowly, and a measured law brings hundreds of them."""
+    return str(atom)
 
 
 def _sum_cost(terms: tuple[_Form, ...]) -> int:
@@ -257,9 +264,10 @@ class Tidier:
             return
         main = [atom for atom in (z, s) if atom in used][:1]
         if not search:
-            spread = {atom: sum(m[self.field.index(atom)] > 0 for m in poly.monoms()) for atom in used}
-            used = main or [rho if rho in used else max(used, key=lambda atom: (spread[atom], str(atom)))]
-        for atom in sorted(used, key=lambda atom: (atom not in main, atom != rho, str(atom))):
+            columns = zip(self.field.atoms, zip(*poly.monoms(), strict=True), strict=False)
+            spread = {atom: sum(map(bool, powers)) for atom, powers in columns}
+            used = main or [rho if rho in used else max(used, key=lambda atom: (spread[atom], _text(atom)))]
+        for atom in sorted(used, key=lambda atom: (atom not in main, atom != rho, _text(atom))):
             groups = by_power(poly, self.field.index(atom))
             terms = [
                 self._factored(Ratio(self.field, c), search).times(

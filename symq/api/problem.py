@@ -90,11 +90,19 @@ class Problem:
 
     def answer(self, question: Question) -> Answer:
         if question not in self._answers:
-            checked(question.constraints())
             self._check_names(question)
-            found, premises = self.first(question)
+            if (certain := question.certain_value()) is not None:
+                found, premises = self._outside_range(question, certain)
+            else:
+                checked(question.constraints())
+                found, premises = self.first(question)
             self._answers[question] = Answer(self, question, found.board.settled(found), premises)
         return self._answers[question]
+
+    def _outside_range(self, question: Question, value: int) -> tuple[Result, tuple[Step, ...]]:
+        variable, premises = self.first(Question(question.parts[:-1]))
+        method, (point,) = question.parts[-1].name, question.parts[-1].arguments or ()
+        return variable.outside_range(method, point, value), premises
 
     def _check_names(self, question: Question) -> None:
         taken = {symbol.name for symbol in self.model.parameters}

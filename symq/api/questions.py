@@ -82,7 +82,20 @@ class Question:
         for at, part in enumerate(self.parts):
             yield from ((at, a) for a in part.arguments or () if isinstance(a, Expr))
 
+    def certain_value(self) -> int | None:
+        """0 or 1, if the question is about a value that the variable cannot take, as pmf(-1) is."""
+        last = self.parts[-1]
+        point = last.arguments[0] if last.name in ("pmf", "pdf", "cdf", "sf") and last.arguments else None
+        if point is None or not point.is_number:
+            return None
+        if point is sympy.oo:
+            return int(last.name == "cdf")
+        return int(last.name == "sf") if point < 0 or (last.name == "pmf" and not point.is_Integer) else None
+
     def constraints(self) -> Iterator[Constraint]:
+        if self.certain_value() is not None:
+            yield from Question(self.parts[:-1]).constraints()
+            return
         last = [(len(self.parts) - 1, self.variable)] if self.variable is not None else []
         for at, argument in [*self._arguments(), *last]:
             method, label = (

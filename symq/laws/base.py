@@ -12,6 +12,7 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.constraints import Constraint, Domain, checked, in_order, parameters_of, readable
 from symq.algebra.exact import exact, exact_list
+from symq.algebra.field import Field
 from symq.errors import ModelError
 from symq.symbols import keyword, x
 
@@ -91,7 +92,7 @@ class Law:
 
     def _take_probabilities(self, label: str, values: object) -> tuple[Expr, ...]:
         probs = self._take_each(label, values, Domain.PROBABILITY)
-        total = sympy.expand(sympy.Add(*probs))
+        total = Field()(sympy.Add(*probs)).expression()
         if total.is_Rational and abs(total - 1) < _ROUNDING:
             return tuple(p / total for p in probs)
         message = f"The {label} of {type(self).__name__} must sum to 1, not to {readable(total)}."

@@ -102,7 +102,9 @@ class Pareto(TimeLaw):
         return self.shape * sympy.expint(self.shape + 1, s * self.scale, evaluate=False)
 
     def pieces(self) -> tuple[Piece, ...]:
-        return (Piece(self.shape * power(self.scale, self.shape) / x ** (self.shape + 1), self.scale, sympy.oo),)
+        return (
+            Piece(self.shape * power(self.scale, self.shape) / x ** (self.shape + 1), self.scale, sympy.oo),
+        )
 
     def _draw(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return float(self.scale) * (1.0 + rng.pareto(float(self.shape), size))

@@ -88,12 +88,8 @@ def read_kendall(text: str) -> Kendall:
 
 
 def _cleaned(slot: str) -> str:
-    """Drop LaTeX, HTML and brackets, and spell raised and lowered characters with ^ and _."""
-    slot = (
-        re.sub(r"\\(?:mathrm|text|mathit|rm)\b|</su[bp]>", "", slot)
-        .replace("<sub>", "_")
-        .replace("<sup>", "^")
-    )
+    """Drop LaTeX and brackets, and spell raised and lowered characters with ^ and _."""
+    slot = re.sub(r"\\(?:mathrm|text|mathit|rm)\b", "", slot)
     raised = "".join("^" + c if unicodedata.decomposition(c).startswith("<super>") else c for c in slot)
     slot = re.sub(r"(?<=\w)\s*\[", "^[", unicodedata.normalize("NFKC", raised))
     slot = re.sub(r"[\s{}()\[\]$\\]", "", slot)

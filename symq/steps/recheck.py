@@ -16,7 +16,7 @@ import sympy
 from flint import fmpq
 
 from symq.algebra.balls import Imprecise, Scope, Undefined, precision
-from symq.algebra.balls.scope import Value, ball, compare, is_infinite, size
+from symq.algebra.balls.scope import Value, ball, compare, is_infinite, size, time_limit
 from symq.algebra.constraints import Constraint, parameters_of
 from symq.algebra.printing import plain
 from symq.algebra.sampling import Point, admissible_points, holds
@@ -147,7 +147,7 @@ def _fault(equation: Equation, world: World, rng: random.Random) -> str | None:
         verdict = None
         for bits in _PRECISIONS:
             try:
-                with precision(bits):
+                with precision(bits), time_limit():
                     verdict = _holds(
                         equation, _scope(world, variables), _SHARP if bits < _PRECISIONS[1] else _BLUNT
                     )

@@ -2,17 +2,11 @@
 
 from __future__ import annotations
 
-from importlib import import_module, util
+from symq.solvers.chains.base import ChainSolution
+from symq.solvers.chains.birth_death import BirthDeath
+from symq.solvers.chains.finite import Finite
+from symq.solvers.chains.kernel import Kernel
+from symq.solvers.chains.linear_rates import LinearRates
+from symq.solvers.chains.skip_free import SkipFree
 
-CHAIN_METHODS = tuple(
-    getattr(import_module(f"symq.solvers.chains.{module}"), name)
-    for module, name in [
-        ("skip_free", "SkipFree"),
-        ("birth_death", "BirthDeath"),
-        ("finite", "Finite"),
-        ("kernel", "Kernel"),
-        ("linear_rates", "LinearRates"),
-    ]
-    if util.find_spec(f"symq.solvers.chains.{module}")
-    and hasattr(import_module(f"symq.solvers.chains.{module}"), name)
-)
+CHAIN_METHODS: tuple[type[ChainSolution], ...] = (SkipFree, BirthDeath, Finite, Kernel, LinearRates)

@@ -132,6 +132,8 @@ class Sizes(Transform):
     """The generating function of a batch law, whose derivatives at 1 are its factorial moments."""
 
     def __init__(self, board: Board, law: BatchLaw, letter: str = "g") -> None:
+        taken = {symbol.name for symbol in board.parameters}
+        letter = next(free for free in (letter, *"qyed") if free not in taken)
         self.law, self.letter = law, law.name if isinstance(law, GeneralBatch) else letter
         general = isinstance(law, GeneralBatch)
         function = law.pgf(z).func if general else name(f"{letter.upper()}(#)")

@@ -156,6 +156,14 @@ class Variable:
     def quantile(self, p: Expr) -> Result:
         raise NotImplementedError
 
+    def outside_range(self, method: str, point: Expr, value: int) -> Result:
+        """The probability that `method` names, at a point where the variable never is."""
+        relation = {"cdf": r"\le", "sf": ">"}.get(method, "=")
+        label = name(f"P({self.names.letter} {relation} #)")(point)
+        return self.board.conclude(
+            "This lies outside the variable's range.", label, value, kind=Kind.PRINCIPLE
+        )
+
     def _quantile_name(self, p: Expr) -> Expr:
         return name(f"q_{{{self.names.letter}}}(#)")(p)
 

@@ -149,8 +149,10 @@ def _needed(relation: Any) -> list[Expr]:
 def _at_most(first: Expr, second: Expr) -> bool:
     if second is sympy.oo or first == second:
         return True
-    rounded_up = first == 0 and isinstance(second, sympy.ceiling) and Field()(second.args[0]).sign() == 1
-    return first is not sympy.oo and (rounded_up or at_least(second - first, 0))
+    rounded = (
+        first == 0 and isinstance(second, sympy.ceiling | sympy.floor) and Field()(second.args[0]).sign() == 1
+    )
+    return first is not sympy.oo and (rounded or at_least(second - first, 0))
 
 
 def _lesser(first: Expr, second: Expr) -> Expr:

@@ -186,7 +186,9 @@ class ProductForm:
         equations = [*(eq(short, atom) for atom, short in self._named.items()), eq(symbol, inverse, value)]
         last = self.weights[-1]
         if last.low.is_Atom and not last.first.is_number:
-            self._corner = self.board.abbreviate("P_c" if str(last.low) in "nij" else f"P_{last.low}", symbol * last.first)
+            self._corner = self.board.abbreviate(
+                "P_c" if str(last.low) in "nij" else f"P_{last.low}", symbol * last.first
+            )
             equations.append(eq(self._corner, symbol * last.first))
         return Result(P(0), value, step(text, *equations, uses=[self.stability]), self.board), symbol
 

@@ -81,6 +81,10 @@ class LinearRates(ChainSolution):
 
     @cached_property
     def stability(self) -> Result:
+        if self.rules.parameters and all(flow.slope == 0 for flow in self.shape.flows):
+            # Constant rates are the kernel method's. Where it finds the symbols too many, its advice to give
+            # numbers is worth more than a formula that only stands for a numeric solve.
+            raise Unanswered()
         return drift.stability(self._prepare(self.board), self.shape, self.drifts, self.origin)
 
     @cached_property
