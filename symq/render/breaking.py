@@ -13,7 +13,7 @@ from sympy import Expr
 from symq.algebra.constraints import in_order
 from symq.algebra.nodes import Defined, Prime, put
 from symq.algebra.printing import latex
-from symq.algebra.printing.latex import LatexPrinter
+from symq.algebra.printing.as_latex import LatexPrinter
 from symq.algebra.printing.layout import RELATIONS
 from symq.render.document import Block, Display, Paragraph, Row, line
 from symq.render.formulas import rounded
