@@ -23,7 +23,7 @@ def concrete_example(model: Any) -> tuple[Any, list[str]]:
     if not chosen:
         return model, notes
     if isinstance(model, Station):
-        roles = {
+        roles: dict[str, Any] = {
             role: chosen[law]
             for role in ("arrival", "service", "batch")
             if (law := getattr(model, role)) in chosen

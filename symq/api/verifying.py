@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,12 +101,9 @@ class _Deriver:
         self, problem: Problem, numeric: Problem, values: Mapping[str, Any], numbers: dict[str, Any]
     ) -> None:
         self.attempts: list[tuple[Problem, dict[str, Any]]] = [(numeric, {})]
-        try:
-            self.attempts.insert(
-                0, (problem.narrowed({k: v for k, v in values.items() if k not in numbers}), numbers)
-            )
-        except ModelError:
-            pass  # some of the numbers decide the model's shape, as the k of H_k does
+        with suppress(ModelError):  # some of the numbers decide the model's shape, as the k of H_k does
+            general = problem.narrowed({k: v for k, v in values.items() if k not in numbers})
+            self.attempts.insert(0, (general, numbers))
         self.refusal: Exception | None = None
 
     def __call__(self, question: Question) -> float | None:
@@ -195,7 +193,10 @@ def compare(
     rows = [row for row in rows if row.solved is not None or row.simulated is not None]
     if not rows:
         raise NotDerivable("Neither a direct solve nor a simulation can estimate this model's quantities.")
-    summary = f"Simulated {length:,} {next(iter(size))} with seed {seed}; each interval is at {100 * confidence:.2f}%."
+    summary = (
+        f"Simulated {length:,} {next(iter(size))} with seed {seed}; "
+        f"each interval is at {100 * confidence:.2f}%."
+    )
     return Verification(tuple(rows), seed, (*notes, summary))
 
 
@@ -245,6 +246,6 @@ def _differs(derived: float, solved: float, allowed: float) -> bool:
 def _row(question: Question, derived: float, solved: tuple[float, float] | None, estimate: Any) -> Row:
     mean, low, high = estimate or (None, None, None)
     slack = 1e-6 * abs(derived)  # a run with nothing random in it still has rounding, and an end
-    covered = estimate is None or low - slack <= derived <= high + slack
+    covered = estimate is None or estimate[1] - slack <= derived <= estimate[2] + slack
     ok = covered and not (solved is not None and _differs(derived, *solved))
-    return Row(str(question), derived, solved and solved[0], mean, low, high, bool(ok))  # type: ignore[arg-type]
+    return Row(str(question), derived, solved[0] if solved else None, mean, low, high, bool(ok))

@@ -26,7 +26,10 @@ def why_not(model: Any, question: str, others_answered: bool) -> str:
         return f"No exact method here gives {question} for this chain. {advice}"
     if others_answered:
         order = f" under {model.discipline.value}" if model.discipline.value != "FIFO" else ""
-        return f"No exact method here gives {question} for {model.name}{order}, though other quantities are derived. {advice}"
+        return (
+            f"No exact method here gives {question} for {model.name}{order}, "
+            f"though other quantities are derived. {advice}"
+        )
     features = [
         *(["arrivals that are not Poisson"] if not model.poisson else []),
         *(["service that is not exponential"] if not is_exponential(model.service) else []),

@@ -46,7 +46,10 @@ def ahead_in_batch(batch: Transform, mean: Expr, unit: Expr) -> Expr:
 def wait_plus_service(solution: StationSolution) -> Time:
     def transform() -> Transform:
         wait, service = solution.waiting_time.source, solution.service
-        text = "The sojourn is the wait plus a service time that is independent of it, so the transforms multiply."
+        text = (
+            "The sojourn is the wait plus a service time that is independent of it, "
+            "so the transforms multiply."
+        )
         return by_principle(
             solution.board, text, name(SOJOURN.transform)(s), wait(s) * service(s), inner=[wait, service]
         )

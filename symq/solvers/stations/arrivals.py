@@ -51,8 +51,9 @@ class Arrivals(StationSolution):
     def balance_equations(self) -> Step:
         served = name("b_{#}")
         text = Prose(
-            "Watch the queue just before arrivals: the number found is a Markov chain, with probabilities $a_n$. "
-            "Between two arrivals a busy server completes $j$ services with probability $b_j$, a mixture of Poisson laws."
+            "Watch the queue just before arrivals: the number found is a Markov chain, with probabilities "
+            "$a_n$. Between two arrivals a busy server completes $j$ services with probability $b_j$, a "
+            "mixture of Poisson laws."
         )
         series = eq(
             name("b(#)")(z), sympy.Sum(served(j) * z**j, (j, 0, sympy.oo)), self.gap(self.mu - self.mu * z)
@@ -63,8 +64,8 @@ class Arrivals(StationSolution):
     @cached_property
     def stability(self) -> Result:
         text = Prose(
-            r"Trying $a_n = C\sigma^n$ gives #. The right side is convex and is 1 at $\sigma = 1$, with slope "
-            r"$1/\rho$. So there is a root below 1 exactly when that slope is above 1.",
+            r"Trying $a_n = C\sigma^n$ gives #. The right side is convex and is 1 at $\sigma = 1$, with "
+            r"slope $1/\rho$. So there is a root below 1 exactly when that slope is above 1.",
             sympy.Eq(sympy.Symbol("sigma"), self.gap(self.mu - self.mu * sympy.Symbol("sigma"))),
         )
         return load_below_one(self.board, text, self.board.load(self.lam / self.mu), [self.balance_equations])
@@ -118,7 +119,8 @@ class Arrivals(StationSolution):
         def transform() -> Transform:
             found = self.number_at_arrival.source
             text = Prose(
-                "These arrivals do not see time averages. But the flow up from level $n - 1$ equals the flow down from $n$: #.",
+                "These arrivals do not see time averages. "
+                "But the flow up from level $n - 1$ equals the flow down from $n$: #.",
                 sympy.Eq(self.lam * FOUND(n - 1), self.mu * name(IN_SYSTEM.density)(n)),
             )
             body = self.p0.value + self.busy.value * z * found(z)

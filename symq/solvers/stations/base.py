@@ -32,12 +32,15 @@ EMPTY = name(IN_SYSTEM.density)(0)
 MEAN_SERVICE = name("E[S]")()
 
 PASTA = "Poisson arrivals see time averages (PASTA), since they do not depend on the state that they find."
-LEVEL_CROSSING = "Each level is crossed upwards as often as downwards, so departures leave behind what admitted arrivals find."
+LEVEL_CROSSING = (
+    "Each level is crossed upwards as often as downwards, "
+    "so departures leave behind what admitted arrivals find."
+)
 _ALIKE = "The order of service does not tell these jobs from the others, so they wait as everyone does."
 
 
 class StationSolution(Solution):
-    """A subclass gives the number in the system and the FIFO times. It overrides what else it knows better."""
+    """A subclass gives the number in the system and the FIFO times. It may override the rest."""
 
     def __init__(self, station: Station) -> None:
         self.station = station

@@ -42,8 +42,8 @@ class Clockwork(StationSolution):
         condition = sympy.Le(load, 1, evaluate=False)
         fails = self.board.decided(condition) == sympy.false
         text = (
-            r"Nothing is random. If $\rho \le 1$, each service ends by the time of the next arrival, and the cycle "
-            "repeats for ever. Otherwise each customer waits longer than the one before."
+            r"Nothing is random. If $\rho \le 1$, each service ends by the time of the next arrival, and the "
+            "cycle repeats for ever. Otherwise each customer waits longer than the one before."
         )
         shown = chain(*[part for side in sides for part in (side, "==")][:-1], ">" if fails else "<=", 1)
         return stable_if(self.board, condition, step(text, shown, kind=Kind.PRINCIPLE))
@@ -67,7 +67,10 @@ class Clockwork(StationSolution):
 
     @cached_property
     def number_at_arrival(self) -> Count:
-        text = "Every arrival finds the system empty, though it is not always empty: these arrivals do not see time averages."
+        text = (
+            "Every arrival finds the system empty, though it is not always empty: "
+            "these arrivals do not see time averages."
+        )
         return self._count(AT_ARRIVAL, text, sympy.S.One)
 
     @cached_property

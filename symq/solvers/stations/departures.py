@@ -1,4 +1,7 @@
-"""The M/G/1 family, by the chain embedded at departures. Batches and vacations only change how a busy spell starts."""
+"""The M/G/1 family, by the chain embedded at departures.
+
+Batches and vacations only change how a busy spell starts.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,8 @@ DURING = name("K_{#}")
 def evolution(solution: StationSolution, ending: str = "") -> Step:
     left, arrived = name("Q_{#}"), name("X_{#}")
     text = (
-        "Watch the queue just after departures. $Q_n$ is the number left behind, $X_n$ the number that arrive during "
+        "Watch the queue just after departures. "
+        "$Q_n$ is the number left behind, $X_n$ the number that arrive during "
         f"a service, and $H$ is 1 above 0 and otherwise 0. The $Q_n$ form a Markov chain. {ending}"
     )
     recursion = eq(left(n + 1), left(n) - name("H(#)")(left(n)) + arrived(n + 1))
@@ -92,8 +96,9 @@ class Departures(StationSolution):
             1 - quiet
         )
         text = Prose(
-            "The server leaves again after a vacation with no arrival, which has probability #. So service resumes "
-            "with $j$ present with probability $u_j$: the arrivals in a vacation, given that there are some.",
+            "The server leaves again after a vacation with no arrival, which has probability #. So service "
+            "resumes with $j$ present with probability $u_j$: the arrivals in a vacation, given that there "
+            "are some.",
             quiet,
         )
         series = sympy.Sum(name("u_{#}")(j) * z**j, (j, 1, sympy.oo))
@@ -109,7 +114,10 @@ class Departures(StationSolution):
         else:
             resumed = self.restart.pmf(j) if isinstance(self.restart, Sizes) else name("u_{#}")(j)
             inflow = sympy.Sum((LEFT(j) + LEFT(0) * resumed) * DURING(n + 1 - j), (j, 1, n + 1))
-        text = r"In the steady state a departure leaves $n$ behind with probability $\Pi_n$. Condition on the one before."
+        text = (
+            r"In the steady state a departure leaves $n$ behind with probability $\Pi_n$. "
+            r"Condition on the one before."
+        )
         uses = [self.during.step, self.restart and self.restart.step]
         return step(text, eq(LEFT(n), inflow, when=n >= 0), uses=uses, kind=Kind.MODEL)
 
@@ -160,7 +168,10 @@ class Departures(StationSolution):
         batch = self.batch
 
         def transform() -> Transform:
-            text = f"{LEVEL_CROSSING} That is the time average (PASTA) plus those ahead in the same batch, so divide them out."
+            text = (
+                f"{LEVEL_CROSSING} That is the time average (PASTA) plus those ahead in the same batch, "
+                "so divide them out."
+            )
             body = self.quotient(z) / ahead_in_batch(batch, self.mean_batch, z)
             return by_principle(
                 self.board, text, name(IN_SYSTEM.transform)(z), body, inner=[self.quotient, batch]
@@ -177,8 +188,8 @@ class Departures(StationSolution):
         def transform() -> Transform:
             whole = self.number_in_system.source
             text = (
-                "A departure leaves those who were waiting when its service began, plus the arrivals during it. "
-                "Level crossing in the waiting room carries this over to the time averages."
+                "A departure leaves those who were waiting when its service began, plus the arrivals during "
+                "it. Level crossing in the waiting room carries this over to the time averages."
             )
             return by_principle(
                 self.board,
@@ -219,7 +230,8 @@ class Departures(StationSolution):
         quotient, label, point = self.quotient, name(WAITING.transform)(s), 1 - s / self.lam
         assert quotient.fixed is not None, "stability is asked first"
         text = Prose(
-            "Under FIFO, those left behind are the arrivals during the leaver's wait and service, so #. Put #.",
+            "Under FIFO, those left behind are the arrivals during the leaver's wait and service, "
+            "so #. Put #.",
             sympy.Eq(quotient(z), name(WAITING.transform)(self.lam - self.lam * z) * self.during(z)),
             sympy.Eq(z, point),
         )
@@ -233,9 +245,9 @@ class Departures(StationSolution):
         assert self.batch is not None
         work, rate, brought = name("Z^*(#)")(s), name("C")(), self.batch(self.service(s))
         text = (
-            "Let $Z$ be the time until the server could start on a new batch. It falls at unit rate, and each batch "
-            "adds its services. At 0 it rests or a vacation begins, in proportion to a constant $C$. "
-            "In the steady state these changes cancel."
+            "Let $Z$ be the time until the server could start on a new batch. It falls at unit rate, and "
+            "each batch adds its services. At 0 it rests or a vacation begins, in proportion to a constant "
+            "$C$. In the steady state these changes cancel."
         )
         at_zero = 1 - self.vacation(s) if self.vacation else s
         balance = eq(s * work, self.lam * (1 - brought) * work + rate * at_zero)

@@ -97,7 +97,10 @@ class FiniteDepartures(StationSolution):
 
     @cached_property
     def admitted(self) -> Result:
-        text = "From one departure to the next is a service, and an idle time too if nobody was left. That gives the rate of departures, and so of entries."
+        text = (
+            "From one departure to the next is a service, and an idle time too if nobody was left. "
+            "That gives the rate of departures, and so of entries."
+        )
         first = self.rate(sympy.S.Zero)
         sides = (
             1 / (mean + empty / first)
@@ -117,7 +120,10 @@ class FiniteDepartures(StationSolution):
 
     @cached_property
     def time_averages(self) -> Step:
-        text = f"{LEVEL_CROSSING} This turns departure epochs into time averages; the top level has what remains."
+        text = (
+            f"{LEVEL_CROSSING} This turns departure epochs into time averages; "
+            "the top level has what remains."
+        )
         below = eq(P(n), ADMITTED * LEFT(n) / self.rate(n), when=n <= self.top - 1)
         rest = eq(P(self.top), 1 - sympy.Sum(ADMITTED * LEFT(j) / self.rate(j), (j, 0, self.top - 1)))
         return step(
@@ -163,8 +169,9 @@ class FiniteDepartures(StationSolution):
         """Follow the remaining service R through each level: arrivals keep it, departures renew it."""
         found, service, last = name("R_{#}^*(#)"), self.service(s), self.top - 1
         text = (
-            "Let $R_n^*(s)$ be the transform of the remaining service, over admitted customers who find $n$. In the steady "
-            "state, its running down at unit rate balances the arrivals, which keep it, and the departures, which renew it."
+            "Let $R_n^*(s)$ be the transform of the remaining service, over admitted customers who find "
+            "$n$. In the steady state, its running down at unit rate balances the arrivals, which keep it, "
+            "and the departures, which renew it."
         )
         balance = eq(
             (1 - s / self.rate(n)) * found(n, s),

@@ -47,8 +47,9 @@ class FiniteRoom(FiniteDepartures):
     def balance_equations(self) -> Step:
         inflow = LEFT(0) * DURING(n) + sympy.Sum(LEFT(j) * DURING(n + 1 - j), (j, 1, n + 1))
         text = Prose(
-            r"A departure leaves $n$ behind with probability $\Pi_n$, the stationary vector of a finite stochastic matrix. "
-            "Its last column takes all that the others leave, so its equation follows from theirs."
+            r"A departure leaves $n$ behind with probability $\Pi_n$, the stationary vector of a finite "
+            "stochastic matrix. Its last column takes all that the others leave, so its equation follows "
+            "from theirs."
         )
         matrix = [Equation((name("M")(), self._matrix()), ("==",))] if self.small else []
         balance = eq(LEFT(n), inflow, when=(n >= 0) & (n <= self.top - 2))
@@ -85,8 +86,8 @@ class FiniteRoom(FiniteDepartures):
             return self._by_recursion()
         closed, whole = self.during.closed(), name("U(#)")
         text = (
-            r"These are the first equations of the chain with no limit, so up to a factor the $\Pi_n$ are the "
-            "coefficients $u_n$ of its generating function, whether or not that chain is stable."
+            r"These are the first equations of the chain with no limit, so up to a factor the $\Pi_n$ are "
+            "the coefficients $u_n$ of its generating function, whether or not that chain is stable."
         )
         named, value = ((1 - z) * k / (k - z) for k in (closed.name, closed.value))
         series = eq(whole(z), sympy.Sum(_WEIGHT(n) * z**n, (n, 0, sympy.oo)), named)

@@ -42,10 +42,10 @@ class FiniteSource(FiniteDepartures):
     @cached_property
     def balance_equations(self) -> Step:
         text = Prose(
-            r"Watch the queue at departures, where $\Pi_n$ is the probability that $n$ are left. Let $b_n$ be the mean "
-            "number of sets of $n$ sources that stayed outside throughout the last service. Each such set does so with "
-            "probability #. It is drawn from those that stayed out the time before and the source that then left, less one "
-            "if nobody was waiting.",
+            r"Watch the queue at departures, where $\Pi_n$ is the probability that $n$ are left. Let $b_n$ "
+            "be the mean number of sets of $n$ sources that stayed outside throughout the last service. "
+            "Each such set does so with probability #. It is drawn from those that stayed out the time "
+            "before and the source that then left, less one if nobody was waiting.",
             self.service(n * self.lam),
         )
         moments = eq(
@@ -86,7 +86,10 @@ class FiniteSource(FiniteDepartures):
     @cached_property
     def _empty(self) -> tuple[Expr, Step]:
         closed = self.service.closed()
-        text = "Multiplying by $h_{n-1}$ makes the recursion telescope. It ends at 0, since the source in service is never outside, and starts at $b_0 = 1$."
+        text = (
+            "Multiplying by $h_{n-1}$ makes the recursion telescope. "
+            "It ends at 0, since the source in service is never outside, and starts at $b_0 = 1$."
+        )
         growth = eq(_GROWTH(n), sympy.Product(1 / self.service(i * self.lam) - 1, (i, 1, n)), when=n >= 0)
         later = sympy.Sum(sympy.binomial(self.others, j) * _GROWTH(j), (j, n, self.others))
         value = 1 / self._from(sympy.S.Zero)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import sympy
 from sympy import Expr
@@ -50,7 +51,8 @@ class FifoTimes:
     @cached_property
     def _stages(self) -> Step:
         text = Prose(
-            "Tag a customer who finds $n$ present, with every server busy. It reaches a server after a time $V_n$:"
+            "Tag a customer who finds $n$ present, with every server busy. "
+            "It reaches a server after a time $V_n$:"
         )
         if self.theta:
             text += Prose(
@@ -85,7 +87,8 @@ class FifoTimes:
                 self.board, "Average over what an admitted customer finds.", *sides, uses=uses
             )
         text = Prose(
-            "The wait ends at a server, or earlier when patience runs out at rate #. Average over what is found.",
+            "The wait ends at a server, or earlier when patience runs out at rate #. "
+            "Average over what is found.",
             self.theta,
         )
         gives_up = self.theta / (s + self.theta)
@@ -114,7 +117,9 @@ class FifoTimes:
             )
 
         label = name(WAITING.transform)(s)
-        direct = {} if self.rational else {"density": self._waiting_density, "tail": self._waiting_tail}
+        direct: dict[str, Any] = (
+            {} if self.rational else {"density": self._waiting_density, "tail": self._waiting_tail}
+        )
         return Time(self.board, WAITING, lambda: self._transform(label, sympy.S.One), moment=moment, **direct)
 
     @cached_property
@@ -142,7 +147,9 @@ class FifoTimes:
             text = "Add an independent exponential service to the wait, and expand the power."
             return self.solution.principle(text, SOJOURN.moment(order), named, value, uses=parts)
 
-        direct = {} if self.rational else {"density": self._sojourn_density, "tail": self._sojourn_tail}
+        direct: dict[str, Any] = (
+            {} if self.rational else {"density": self._sojourn_density, "tail": self._sojourn_tail}
+        )
         return Time(self.board, SOJOURN, transform, moment=moment, **direct)
 
     def _passed(self, count: Expr, time: Expr) -> Expr:

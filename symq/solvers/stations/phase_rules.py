@@ -1,7 +1,7 @@
 """The transition rules of a station whose laws are phase-type.
 
-The level is the number in the system. A phase says where the arrival clock stands, and how many servers are in
-each phase of service.
+The level is the number in the system. A phase says where the arrival clock stands, and how many servers are
+in each phase of service.
 """
 
 from __future__ import annotations

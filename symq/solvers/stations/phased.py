@@ -1,245 +1,43 @@
-"""Stations with phase-type laws: build their rules, and hand those to the methods for chains."""
+"""Stations with phase-type laws: the method of phases, and the wait of a tagged customer."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import sympy
 from sympy import Expr
 
 from symq.algebra.linear import solve
 from symq.algebra.nodes import put
-from symq.models import Phase, Station
-from symq.solvers.chains.base import ChainSolution
-from symq.solvers.chains.registry import CHAIN_METHODS
-from symq.solvers.once import once
-from symq.solvers.solution import Unanswered
+from symq.models import Station
 from symq.solvers.stations.arguments import no_wait, wait_plus_service
 from symq.solvers.stations.base import (
     ADMITTED,
-    BLOCKING,
-    LEVEL_CROSSING,
-    PASTA,
     WAITS,
     mean_only,
 )
-from symq.solvers.stations.impatience import Impatience
 from symq.solvers.stations.phase_rules import Crew, PhaseRules
+from symq.solvers.stations.phased_counts import PhasedCounts
 from symq.solvers.variables.transform import Transform, by_principle
 from symq.solvers.variables.variable import (
-    AT_ARRIVAL,
-    AT_DEPARTURE,
-    IN_QUEUE,
     SOJOURN,
     WAITING,
-    Count,
-    Names,
     Time,
 )
-from symq.steps import Prose, Result, Step, name
-from symq.symbols import n, s, z
+from symq.steps import Result, name
+from symq.symbols import s, z
 
 #: The most states in which a tagged customer can wait, for its transform to be worked out.
 _LONGEST_WAIT = 60
 
 
-class Phased(Impatience):
+class Phased(PhasedCounts):
     method = "phases"
 
     @classmethod
     def applies(cls, model: Station) -> bool:
         return model.discipline.blind and PhaseRules.of(model) is not None
-
-    def __init__(self, station: Station) -> None:
-        super().__init__(station)
-        layout = PhaseRules.of(station)
-        assert layout is not None
-        self.layout, self.servers, self.top = layout, layout.servers, layout.top
-
-    @cached_property
-    def chain(self) -> ChainSolution:
-        layout, text = self.layout, Prose("The level $n$ is the number in the system.")
-        parts = ["the stage of the time to the next arrival"] * (len(layout.arrival.initial) > 1)
-        if layout.staged:
-            parts.append(
-                "the stage of the service under way, 0 if there is none"
-                if self.servers == 1
-                else "the number of servers in each stage of service"
-            )
-        text += (
-            f"The laws are made of exponential stages, and the phase records {', and then '.join(parts)}."
-            if parts
-            else ""
-        )
-        method = next((m for m in CHAIN_METHODS if m.applies(layout.rules)), None)
-        if method is None:
-            raise Unanswered()
-        return method(layout.rules, [self.model_step(text)], self.board)
-
-    @property
-    def stability(self) -> Result:
-        return self.chain.stability
-
-    @property
-    def balance_equations(self) -> Step:
-        return self.chain.balance_equations
-
-    @property
-    def p0(self) -> Result:
-        return self.chain.p0
-
-    @property
-    def number_in_system(self) -> Count:
-        return self.chain.level
-
-    def _states(self, level: int) -> Iterator[tuple[Crew, Expr, Result]]:
-        """Each state of a level in which an arrival can come, with the rate of arrivals and its probability."""
-        layout = self.layout
-        for clock in range(len(layout.arrival.initial)):
-            rate = layout.arrival_rate(clock).xreplace({n: level})
-            for crew in layout.crews(level) if rate != 0 else ():
-                phase = layout.phase(clock, crew)
-                yield crew, rate, self.chain.probability(sympy.Integer(level), phase)
-
-    @once
-    def _arrivals(self, level: int) -> list[tuple[Expr, Result]]:
-        """The rate of arrivals that find this level, as weights on probabilities."""
-        if self.station.poisson:
-            return [
-                (
-                    self.layout.arrival_rate(0).xreplace({n: level}),
-                    self.chain.level.density(sympy.Integer(level)),
-                )
-            ]
-        return [(rate, result) for _, rate, result in self._states(level)]
-
-    def _weighed(self, terms: list[tuple[Expr, Result]]) -> tuple[Expr, Expr, list[Result]]:
-        """A weighted sum of results: by name, by value, and the results themselves."""
-        named, value = (sympy.Add(*(w * getattr(r, side) for w, r in terms)) for side in ("name", "value"))
-        return named, value, [result for _, result in terms]
-
-    def _fitting(self, room: int) -> Expr:
-        """The mean number of a batch that fits into so many places."""
-        if self.layout.sizes is None:
-            assert self.station.batch is not None
-            return sympy.Add(
-                *(
-                    1 - sympy.Add(*(self.station.batch.pmf(sympy.Integer(m)) for m in range(1, r + 1)))
-                    for r in range(room)
-                )
-            )
-        return sympy.Add(*(p * min(size, room) for size, p in self.layout.sizes.items()))
-
-    def _placed(self, places: int) -> tuple[Expr, Expr, list[Result]]:
-        """The rate of arriving customers who get one of the first so many places."""
-        return self._weighed(
-            [(rate * self._fitting(places - m), r) for m in range(places) for rate, r in self._arrivals(m)]
-        )
-
-    @cached_property
-    def admitted(self) -> Result:
-        if self.top is sympy.oo:
-            return super().admitted
-        named, value, used = self._placed(int(self.top))
-        return self.principle(
-            "Weigh each state by the rate of the arrivals that fit.", ADMITTED, named, value, uses=used
-        )
-
-    @cached_property
-    def _offered(self) -> tuple[Expr, Expr, list[Result]]:
-        if self.station.population is sympy.oo:
-            return self.lam, self.lam, []
-        return *(self.lam * (self.station.population - mean) for mean in (self.L.name, self.L.value)), [
-            self.L
-        ]  # type: ignore[return-value]
-
-    @cached_property
-    def blocking_probability(self) -> Result:
-        if "capacity" not in self.station.extras:
-            return super().blocking_probability
-        named, value, used = self._offered
-        if self.station.batch is None:
-            lost_name, lost, states = self._weighed(self._arrivals(int(self.top)))
-            text = "An arrival is lost if it finds the system full. Compare the rate of those with the rate of all."
-            return self.principle(text, BLOCKING, lost_name / named, lost / value, uses=[*states, *used])
-        sides = 1 - ADMITTED / (named * self.mean_batch), 1 - self.admitted.value / (value * self.mean_batch)
-        return self.principle("What does not fit is lost.", BLOCKING, *sides, uses=[self.admitted])
-
-    @cached_property
-    def wait_probability(self) -> Result:
-        if self.station.batch is not None and not self.station.batch.concrete and self.servers > 1:
-            raise Unanswered()
-        named, value, used = self._placed(self.servers)
-        sides = WAITS, 1 - named / ADMITTED, 1 - value / self.admitted.value
-        return self.principle(
-            "A customer waits unless it finds a free server.", *sides, uses=[*used, self.admitted]
-        )
-
-    @cached_property
-    def Lq(self) -> Result:
-        return self.number_in_queue.mean() if self.theta else super().Lq
-
-    @cached_property
-    def number_in_queue(self) -> Count:
-        def transform() -> Transform:
-            whole, shift = self.chain.level.source, z**-self.servers
-            terms = [
-                (1 - z**m * shift, self.chain.level.density(sympy.Integer(m))) for m in range(self.servers)
-            ]
-            *sides, used = self._weighed(terms)
-            text = Prose(
-                "All but the first # are waiting: shift the distribution down, and gather the levels below at 0.",
-                sympy.Integer(self.servers),
-            )
-            bodies = (whole(z) * shift + side for side in sides)
-            return by_principle(
-                self.board, text, name(IN_QUEUE.transform)(z), *bodies, inner=[whole], uses=used
-            )
-
-        return Count(self.board, IN_QUEUE, transform)
-
-    def _seen(self, names: Names, text: str, last: Any, total: tuple[Expr, Expr, list[Result]]) -> Count:
-        def transform() -> Transform:
-            if last is sympy.oo:
-                terms = self._by_phase()
-            else:
-                terms = [(rate * z**m, result) for m in range(last + 1) for rate, result in self._arrivals(m)]
-            named, value, used = self._weighed(terms)
-            sides = name(names.transform)(z), named / total[0], self.board.tidy(value / total[1])
-            return by_principle(self.board, text, *sides, uses=[*used, *total[2]])
-
-        return Count(self.board, names, transform)
-
-    def _by_phase(self) -> list[tuple[Expr, Result]]:
-        layout = self.layout
-        crews = [crew for level in range(self.servers + 1) for crew in layout.crews(level)]
-        rates = {
-            layout.phase(c, crew): rate
-            for c, rate in enumerate(layout.arrival.exits)
-            for crew in crews
-            if rate != 0
-        }
-        return [(rate, self._partial(phase)) for phase, rate in rates.items()]
-
-    @cached_property
-    def number_at_arrival(self) -> Count:
-        if self.station.poisson and self.station.population is sympy.oo:
-            return self.number_in_system.alike(AT_ARRIVAL, PASTA)
-        text = "These arrivals do not see time averages. Weigh each state by the rate of arrivals in it."
-        return self._seen(AT_ARRIVAL, text, self.top, self._offered)
-
-    @cached_property
-    def number_at_departure(self) -> Count:
-        if self.station.batch is not None:
-            raise Unanswered()
-        if self.top is sympy.oo:
-            return self.number_at_arrival.alike(AT_DEPARTURE, LEVEL_CROSSING)
-        return self._seen(
-            AT_DEPARTURE, LEVEL_CROSSING, self.top - 1, (ADMITTED, self.admitted.value, [self.admitted])
-        )
 
     @cached_property
     def _tagged(self) -> bool:
@@ -265,7 +63,10 @@ class Phased(Impatience):
 
     def _wait_by_arrivals(self) -> Transform:
         queued = self.number_in_queue.source
-        text = "Nobody overtakes in the waiting room, so those left in it when a service starts are the Poisson arrivals during that customer's wait."
+        text = (
+            "Nobody overtakes in the waiting room, so those left in it when a service starts are the "
+            "Poisson arrivals during that customer's wait."
+        )
         return by_principle(
             self.board, text, name(WAITING.transform)(s), queued(1 - s / self.lam), inner=[queued]
         )
@@ -276,8 +77,9 @@ class Phased(Impatience):
             self._waits_unlimited() if self.top is sympy.oo else self._waits_by_level()
         )
         text = (
-            "A customer who finds every server busy waits for one departure more than there are customers ahead of it. "
-            "Conditioning on the next change among the servers gives the transform of that time from each state."
+            "A customer who finds every server busy waits for one departure more than there are customers "
+            "ahead of it. Conditioning on the next change among the servers gives the transform of that "
+            "time from each state."
         )
         waits = self.wait_probability
         sides = (
@@ -297,7 +99,7 @@ class Phased(Impatience):
         return terms
 
     def _waits_unlimited(self) -> list[tuple[Expr, Result]]:
-        """After the first, the times between departures are alike, so the levels sum to generating functions."""
+        """After the first, the times between departures are alike, so the levels sum as a power series."""
         layout, terms = self.layout, []
         first = self._one_more_departure(dict.fromkeys(layout.crews(self.servers), sympy.S.One))
         fresh = layout.started(layout.crews(self.servers - 1)[0], 1)
@@ -316,11 +118,6 @@ class Phased(Impatience):
             early = ((m, *state) for m in range(self.servers) for state in self._states(m))
             terms += [(-rate * scale * gap**m, result) for m, other, rate, result in early if other == crew]
         return terms
-
-    def _partial(self, phase: Phase) -> Result:
-        if not hasattr(self.chain, "partial"):
-            raise Unanswered()
-        return self.chain.partial(phase)
 
     def _one_more_departure(self, then: dict[Crew, Expr]) -> dict[Crew, Expr]:
         crews, matrix, column = list(then), [], []

@@ -101,7 +101,10 @@ class RuleSet(StationSolution):
 
     @cached_property
     def fifo_waiting_time(self) -> Time:
-        text = "An arrival finds $n$ with probability $P_n$ (PASTA), and waits for $n$ exponential services: the one under way starts afresh."
+        text = (
+            "An arrival finds $n$ with probability $P_n$ (PASTA), and waits for $n$ exponential services: "
+            "the one under way starts afresh."
+        )
 
         def transform() -> Transform:
             if self.station.batch is None:
@@ -110,7 +113,10 @@ class RuleSet(StationSolution):
                 )
             first = by_conditioning(self.board, text, name("T_1^*(#)"), self.number_in_system, self.mu)
             body = first(s) * ahead_in_batch(self.batch, self.mean_batch, self.mu / (self.mu + s))
-            more = "That is the wait of the first in a batch. A random customer also waits for those ahead in its own."
+            more = (
+                "That is the wait of the first in a batch. "
+                "A random customer also waits for those ahead in its own."
+            )
             return by_principle(self.board, more, name(WAITING.transform)(s), body, inner=[first, self.batch])
 
         return Time(self.board, WAITING, transform)
@@ -119,7 +125,10 @@ class RuleSet(StationSolution):
     def fifo_sojourn_time(self) -> Time:
         if self.station.batch is not None:
             return wait_plus_service(self)
-        text = "An arrival finds $n$ with probability $P_n$ (PASTA), and stays for $n + 1$ exponential services: the one under way starts afresh."
+        text = (
+            "An arrival finds $n$ with probability $P_n$ (PASTA), "
+            "and stays for $n + 1$ exponential services: the one under way starts afresh."
+        )
         label = name(SOJOURN.transform)
         return Time(
             self.board,

@@ -81,7 +81,10 @@ class Stages(StationSolution):
         """The same chain with the state (customers, stage in service)."""
         k, rate, lam, state, left = self.k, self.rate, self.lam, name(r"\pi(#, #)"), name(STAGES.density)
         later = (i >= 2) & (i <= k)
-        text = "Now count customers. In the state $(n, i)$ there are $n$ of them, and the one in service is at stage $i$."
+        text = (
+            "Now count customers. In the state $(n, i)$ there are $n$ of them, "
+            "and the one in service is at stage $i$."
+        )
         return step(
             text,
             eq(state(n, i), left(n * k - i + 1), when=(n >= 1) & (i >= 1) & (i <= k)),
@@ -101,7 +104,10 @@ class Stages(StationSolution):
     def L(self) -> Result:
         k, stages, label, empty = self.k, self.chain.L, IN_SYSTEM.moment(1), self.chain.p0
         marginal, share = name(r"\pi(\cdot, #)"), self.board.tidy((1 - empty.value) / k)
-        text = "Sum over $n$. The arrivals cancel, so every stage is equally likely, and together they fill the busy time."
+        text = Prose(
+            "Sum over $n$. The arrivals cancel, so every stage is equally likely, "
+            "and together they fill the busy time."
+        )
         equal = eq(self.rate * marginal(i), self.rate * marginal(i - 1), when=(i >= 2) & (i <= k))
         each = eq(marginal(i), (1 - empty.name) / k, share, when=(i >= 1) & (i <= k))
         shares = step(text, equal, each, uses=[self._by_customers, empty])

@@ -25,7 +25,8 @@ class BusyPeriod(Transform):
         body = batch(body) if batch else body
         self.laws = [f for f in (batch, service) if f is not None]
         text = (
-            f"A busy period $Y$ is the service of its first {'batch' if batch else 'customer'}, followed by one "
+            f"A busy period $Y$ is the service of its first {'batch' if batch else 'customer'}, "
+            "followed by one "
             "independent busy period for each arrival during that service, whatever the order of service."
         )
         made = step(text, eq(function(s), body), uses=[f.step for f in self.laws], kind=Kind.PRINCIPLE)

@@ -74,18 +74,24 @@ def sequence(closed: Result, label: Expr) -> Result:
             for e, c in enumerate(fractions.polynomial)
             if c
         ]
-        text = "Each fraction is a geometric series, or a derivative of one." if fractions.poles else ""
-        text = Prose(text) + "Read off the coefficient of $z^n$."
+        text = "Each fraction is a geometric series, or a derivative of one. " if fractions.poles else ""
+        text += "Read off the coefficient of $z^n$."
         sides = label, wanted, cases(*first, (value, True))
         result = board.conclude(text, *sides, uses=[_decomposed(closed, fractions)], tidy=False)
         return with_decimals(result, value, n)
     over_roots = _simple_poles(closed.value, z, board)
     if over_roots is not None:
         residue, polynomial = over_roots
-        text = "The denominator is a polynomial. Partial fractions give one geometric term for each of its roots $r$."
+        text = (
+            "The denominator is a polynomial. "
+            "Partial fractions give one geometric term for each of its roots $r$."
+        )
         value = OverRoots(-residue * ROOT ** (-n - 1), ROOT, polynomial)
         return board.conclude(text, label, wanted, value, uses=[closed], tidy=False)
-    text = "This is not a rational function. Its coefficients come from dividing power series, which is a recursion in $n$."
+    text = (
+        "This is not a rational function. "
+        "Its coefficients come from dividing power series, which is a recursion in $n$."
+    )
     return board.conclude(text, label, wanted, Coefficient(closed.value, z, n), uses=[closed], tidy=False)
 
 
@@ -96,11 +102,11 @@ def function(closed: Result, label: Expr, letter: str = "") -> Result:
     if fractions is not None:
         value = fractions.function(t, board.tidy)
         text, atom = (
-            Prose("The transform is rational, so it inverts exactly: each fraction is an exponential."),
+            "The transform is rational, so it inverts exactly: each fraction is an exponential.",
             [],
         )
         if letter and any(fractions.polynomial):
-            text += "The constant is an atom at 0, which the density leaves out."
+            text += " The constant is an atom at 0, which the density leaves out."
             atom = [eq(name(f"P({letter} = 0)")(), board.tidy(fractions.polynomial[0].expression()))]
         uses = [_decomposed(closed, fractions)]
         return with_decimals(
@@ -115,15 +121,27 @@ def function(closed: Result, label: Expr, letter: str = "") -> Result:
 def _not_rational(transform: Expr, board: Board) -> tuple[str, Expr]:
     if (written := as_finite_sum(transform, board.tidy)) is not None:
         return (
-            "Expand in powers of the delay. Each term inverts exactly, and only those with a delay up to $t$ count.",
+            (
+                "Expand in powers of the delay. "
+                "Each term inverts exactly, and only those with a delay up to $t$ count."
+            ),
             written,
         )
     if not is_delays(transform):
-        text = "The transform is neither rational nor a sum of delays, so it is inverted numerically, by de Hoog's method."
+        text = (
+            "The transform is neither rational nor a sum of delays, so it is inverted numerically, "
+            "by de Hoog's method."
+        )
     elif transform.has(sympy.exp):
-        text = "Up to any $t$ the transform is a finite sum of delays times rational functions, each inverted exactly on evaluation."
+        text = (
+            "Up to any $t$ the transform is a finite sum of delays times rational functions, "
+            "each inverted exactly on evaluation."
+        )
     else:
-        text = "The transform is rational once the whole-number parameters have values, and is then inverted exactly."
+        text = (
+            "The transform is rational once the whole-number parameters have values, "
+            "and is then inverted exactly."
+        )
     return text, InverseLaplace(transform, s, t)
 
 
@@ -144,7 +162,7 @@ def _decomposed(closed: Result, fractions: Fractions) -> Step:
 
 
 def _simple_poles(function: Expr, variable: Symbol, board: Board) -> tuple[Expr, Expr] | None:
-    """The residue at a root and the polynomial with those roots, when its degree is a symbol such as k + 1."""
+    """The residue at a root and the polynomial with those roots, when its degree is a symbol."""
     field = Field()
     top, bottom = field(function).parts()
     moving = [atom for atom in field(function).used() if variable in atom.free_symbols]

@@ -55,7 +55,8 @@ def _by_limit(ratio: Expr) -> Growth:
         limit = sympy.nan
     if limit == 1 or limit.has(sympy.nan, sympy.Limit, sympy.AccumBounds, sympy.sign):
         raise NotDerivable(
-            f"The ratio test does not settle whether this chain is stable: birth over death is {ratio}. Use simulate()."
+            "The ratio test does not settle whether this chain is stable: "
+            f"birth over death is {ratio}. Use simulate()."
         )
     if limit in (0, sympy.oo):
         return Growth(sympy.S.One, sympy.S.One, sympy.Integer(1 if limit else -1), sympy.S.Zero)

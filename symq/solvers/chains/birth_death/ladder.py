@@ -1,4 +1,4 @@
-"""A birth–death chain as a few runs of levels, each with one formula for its births and one for its deaths."""
+"""A birth–death chain as a few runs of levels, each with one formula for births and one for deaths."""
 
 from __future__ import annotations
 

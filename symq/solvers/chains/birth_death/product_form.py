@@ -107,7 +107,10 @@ class ProductForm:
     def products(self) -> Step:
         named = [eq(*self.load[1])] if self.load else []
         formulas = [eq(WEIGHT(n), w.formula, when=between(w.low, w.end - 1)) for w in self.weights]
-        text = "So each probability is the one before times a ratio of rates. Multiply these ratios up from level 0."
+        text = (
+            "So each probability is the one before times a ratio of rates. "
+            "Multiply these ratios up from level 0."
+        )
         return step(
             text,
             eq(P(n), P(0) * WEIGHT(n), when=between(sympy.S.Zero, self.top)),
@@ -154,7 +157,7 @@ class ProductForm:
             and self.load
             and (limit != 1 and (limit.is_number or condition == sympy.Lt(limit, 1)))
         ):
-            text = f"{opening} The ratio of one weight to the one before tends to $\\rho$."
+            text = Prose(f"{opening} The ratio of one weight to the one before tends to $\\rho$.")
             return load_below_one(
                 board, text, (limit, self.load[1][: 1 if limit.is_number else 2]), [self.products]
             )

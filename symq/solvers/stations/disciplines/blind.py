@@ -36,12 +36,18 @@ class LastInFirstOut(Departures):
     def waiting_time(self) -> Time:
         def transform() -> Transform:
             service, period, load = self.service, self.busy_period.source, self.busy.value
-            text = "An arrival that finds the server busy (PASTA) meets a service in progress. $R$ is what remains of it."
+            text = (
+                "An arrival that finds the server busy (PASTA) meets a service in progress. "
+                "$R$ is what remains of it."
+            )
             body = (1 - service(s)) / (s * self.mean_service.value)
             rest = by_principle(
                 self.board, text, name("R^*(#)")(s), body, inner=[service], uses=[self.mean_service]
             )
-            text = "Under LIFO it waits for $R$, and for one whole busy period for each later arrival during $R$."
+            text = (
+                "Under LIFO it waits for $R$, and for one whole busy period for "
+                "each later arrival during $R$."
+            )
             sides = (1 - busy + busy * rest(s + self.lam - self.lam * period(s)) for busy in (BUSY, load))
             return by_principle(
                 self.board, text, name(WAITING.transform)(s), *sides, inner=[rest, period], uses=[self.busy]
@@ -65,7 +71,7 @@ class RandomOrder(Departures):
         return self.service.moment(order).value if order else sympy.S.One
 
     def _averaged(self, polynomial: Expr, met: bool = False) -> Expr:
-        """The mean over one service. A service that an arrival `met` is longer, in proportion to its length."""
+        """The mean over one service. A service that an arrival `met` is weighted by its length."""
         total = sympy.S.Zero
         for (length, arrived, left, waiting), weight in sympy.Poly(
             polynomial, _LENGTH, _ARRIVED, _LEFT, _WAITING
@@ -82,7 +88,7 @@ class RandomOrder(Departures):
         return total
 
     def _then(self, first: Expr, others: Expr, order: int, highest: Expr) -> Expr:
-        """(first + the wait among `others`)^order, where `highest` stands for that wait's moment of this order."""
+        """(first + the wait among `others`)^order, with `highest` for that wait's moment of this order."""
         lower = [sympy.S.One, *(self._among(r)[0] for r in range(1, order)), highest]
         return sympy.Add(
             *(comb(order, r) * first ** (order - r) * m.xreplace({n: others}) for r, m in enumerate(lower))
@@ -101,8 +107,10 @@ class RandomOrder(Departures):
         values = [self.board.tidy(value) for value in solve(matrix, [-row.xreplace(zero) for row in rows])]
         label = name(f"m_{order}(#)")(n)
         text = Prose(
-            f"Let # be the moment of order {order} of the further wait when the server chooses among the tagged customer and $n$ "
-            "others. With probability $n/(n + 1)$ another is chosen. A service then passes, its Poisson arrivals join, and "
+            f"Let # be the moment of order {order} of the further wait when the server chooses among "
+            "the tagged customer and $n$ "
+            "others. With probability $n/(n + 1)$ another is chosen. "
+            "A service then passes, its Poisson arrivals join, and "
             "the server chooses again. A polynomial fits this recursion.",
             label,
         )
@@ -130,9 +138,9 @@ class RandomOrder(Departures):
             self._then(_LEFT, _WAITING + _ARRIVED, order, moment), met=True
         )
         text = (
-            "An arrival that finds the server busy waits out that service, which is longer than most in proportion to its "
-            "length. The server then chooses among it, those who were waiting when the service began, and the other arrivals "
-            "during it. Average over all three."
+            "An arrival that finds the server busy waits out that service, which is longer than most in "
+            "proportion to its length. The server then chooses among it, those who were waiting when the "
+            "service began, and the other arrivals during it. Average over all three."
         )
         needed = [self.number_in_queue.moment(r) for r in range(1, order + 1)]
         uses = [self.busy, solved, *needed, self.service.moment(order + 1)]

@@ -80,11 +80,15 @@ class BySize(Conserving):
             result = super().stability
             if result.value == sympy.false and self.only is not None:
                 raise NotDerivable(
-                    "The server is overloaded, and the wait of a small job under SJF is derived only when it is not."
+                    "The server is overloaded, and the wait of a small job under SJF is "
+                    "derived only when it is not."
                 )
             return result
         load = self.board.tidy(put(self._by_cases(self._load), {x: self.only}))
-        text = "Larger jobs give way, so jobs of this size have a steady state if the load up to their size is below 1."
+        text = (
+            "Larger jobs give way, so jobs of this size have a steady state if the load "
+            "up to their size is below 1."
+        )
         return load_below_one(self.board, text, (load, (LOAD(self.only), load)), [self._loads])
 
     def _residual(self, part: Stretch) -> Expr:
@@ -94,11 +98,18 @@ class BySize(Conserving):
 
     @cached_property
     def _first_wait(self) -> Result:
+        uses: list[Step | Result]
         if self.preemptive:
-            text = "Only the last $x$ of any job can delay a job of size $x$. The mean residual work is half the arrival rate times the mean square of that part."
+            text = (
+                "Only the last $x$ of any job can delay a job of size $x$. "
+                "The mean residual work is half the arrival rate times the mean square of that part."
+            )
             value, uses = self._by_cases(self._residual), [self._loads]
         else:
-            text = "The service under way is never interrupted. Its mean remainder is half the arrival rate times $E[S^2]$."
+            text = (
+                "The service under way is never interrupted. "
+                "Its mean remainder is half the arrival rate times $E[S^2]$."
+            )
             value, uses = self._residual(self.parts[0]), [self._loads, self.service.moment(2)]
         residual = self.board.conclude(text, _RESIDUAL(x), value, uses=uses, kind=Kind.PRINCIPLE, tidy=False)
         names = name("V(#)")(x), (_FIRST if self.preemptive else _WAIT)(x)
@@ -113,7 +124,7 @@ class BySize(Conserving):
         return self._first_wait.value.xreplace(values)
 
     def _stretching(self, part: Stretch, upto: Expr, weight: Expr = sympy.S.One) -> Expr:
-        """The integral over one stretch of the time lost to interruptions while the remaining size passes u."""
+        """The time lost to interruptions while the remaining size u passes through one stretch."""
         load = self._load(part)
         integrand = self.board.plain_tidier(weight * load / (1 - load))
         if not integrand.has(x):
@@ -127,7 +138,10 @@ class BySize(Conserving):
         first = self._first_wait
         if not self.preemptive:
             return first
-        text = "Once it has started, the job is interrupted by arrivals smaller than what is left of it, $u$, and by the work that they let in."
+        text = (
+            "Once it has started, the job is interrupted by arrivals smaller than what is left of it, "
+            "$u$, and by the work that they let in."
+        )
         lost = sympy.Integral(LOAD(INNER) / (1 - LOAD(INNER)), (INNER, 0, x))
         return self.board.conclude(
             text, _WAIT(x), first.name + lost, uses=[first], kind=Kind.PRINCIPLE, tidy=False

@@ -78,14 +78,18 @@ def delay_cycle(
 ) -> Result:
     """The mean time until a tagged job first gets the server.
 
-    `names` are those of the work that it finds ahead of it and of that time. `loads` are the loads of the jobs
-    that are ahead if they came earlier, and of those that are ahead even if they come later; `words` describe them.
+    `names` are those of the work that it finds ahead of it and of that time. `loads` are the loads of the
+    jobs that are ahead if they came earlier, and of those that are ahead even if they come later; `words`
+    describe them.
     """
     (work, wait), (earlier, later) = names, loads
     text = Prose(
-        f"A tagged job finds, on average (PASTA), work # ahead of it: the residual work and the waiting {words[0]}. "
-        "That total does not depend on the order among them, so count it as under FIFO, where by Little's law the waiting "
-        f"work is their load times the same total. While the tagged job waits, {words[1]} arrive and go first.",
+        "A tagged job finds, on average (PASTA), work # ahead of it: "
+        f"the residual work and the waiting {words[0]}. "
+        "That total does not depend on the order among them, so count it as under FIFO, "
+        "where by Little's law the waiting "
+        "work is their load times the same total. "
+        f"While the tagged job waits, {words[1]} arrive and go first.",
         work,
     )
     equations = eq(work, residual.name + earlier * work), eq(wait, work + later * wait)

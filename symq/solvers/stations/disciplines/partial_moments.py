@@ -40,7 +40,8 @@ def stretches(law: TimeLaw) -> list[Stretch]:
     atoms, pieces = law.atoms(), law.pieces()
     if len(atoms) > _MOST_SIZES:
         raise NotDerivable(
-            f"Scheduling by size is derived for up to {_MOST_SIZES} distinct sizes. Fit a law, or use simulate()."
+            f"Scheduling by size is derived for up to {_MOST_SIZES} distinct sizes. "
+            "Fit a law, or use simulate()."
         )
     ends = {
         sympy.S.Zero,
@@ -69,10 +70,10 @@ def _order(first: Expr, second: Expr, pieces: tuple[Piece, ...]) -> int:
         if low == 0 or high is sympy.oo or any((p.low, p.high) == (low, high) for p in pieces):
             return sign
     gap = first - second
-    sign = int(sympy.sign(gap)) if gap.is_number else Field()(gap).sign()
-    if sign is None:
+    known = int(sympy.sign(gap)) if gap.is_number else Field()(gap).sign()
+    if known is None:
         raise NotDerivable(f"The result depends on whether {first} is less than {second}. Give them values.")
-    return sign
+    return known
 
 
 def _from(low: Expr, density: Expr, power: int) -> Expr:

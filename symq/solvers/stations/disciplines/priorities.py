@@ -47,7 +47,10 @@ class Priorities(Conserving):
             if self.preemptive
             else "waits for the service under way to end"
         )
-        text = f"Class 1 is the most urgent. An arriving job {how}. Each class is a Poisson stream, with its own load."
+        text = (
+            f"Class 1 is the most urgent. An arriving job {how}. "
+            "Each class is a Poisson stream, with its own load."
+        )
         made = step(text, *map(eq, symbols, values), uses=means, kind=Kind.MODEL)
         return [
             value if value.is_number else symbol for symbol, value in zip(symbols, values, strict=True)
@@ -67,7 +70,10 @@ class Priorities(Conserving):
                 (total, (total,)),
                 [self.loads[1]],
             )
-        text = "This class has a steady state if it and those above it leave some time over, whatever the classes below do."
+        text = (
+            "This class has a steady state if it and those above it leave some time over, "
+            "whatever the classes below do."
+        )
         return load_below_one(
             self.board, text, (self.through(self.only), (self.through(self.only),)), [self.loads[1]]
         )
@@ -86,7 +92,8 @@ class Priorities(Conserving):
         seconds = [self.moment(m, 2) for m in counted]
         shares = [self.jobs[m].lam * seconds[m].value / 2 for m in counted]
         text = Prose(
-            "A class holds the server for the share of the time that is its load. What then remains of the service has mean $E[S^2]/(2E[S])$."
+            "A class holds the server for the share of the time that is its load. "
+            "What then remains of the service has mean $E[S^2]/(2E[S])$."
         )
         text += "Less urgent jobs are interrupted, and do not count." if self.preemptive else ""
         value = sympy.Add(*shares)
@@ -135,7 +142,10 @@ class Priorities(Conserving):
         if not self.preemptive:
             return first
         above, size = self.through(subset.index - 1), subset.size
-        text = "Once it has started, it is interrupted by the more urgent work that arrives, which stretches its service in the same way."
+        text = (
+            "Once it has started, it is interrupted by the more urgent work that arrives, "
+            "which stretches its service in the same way."
+        )
         sides = (
             getattr(first, side) + getattr(size, side) * above / (1 - above) for side in ("name", "value")
         )
@@ -183,5 +193,8 @@ class Priorities(Conserving):
                 for m, job in enumerate(self.jobs)
             )
             begun = sympy.Add(*halves)
-        text = "A check, the conservation law: the work that has not begun and the work that has add up to the same total as under FIFO."
+        text = (
+            "A check, the conservation law: "
+            "the work that has not begun and the work that has add up to the same total as under FIFO."
+        )
         return step(text, eq(waiting + begun, whole.name / (1 - total)), uses=[*waits, whole])

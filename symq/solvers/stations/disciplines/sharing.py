@@ -35,8 +35,8 @@ class ProcessorSharing(Markovian):
     def mean_wait(self, subset: Subset) -> Result:
         size, quantum, others = subset.size.value, name("q")(), self.L
         text = Prose(
-            "Processor sharing is round robin as the quantum $q$ shrinks. A job needs # rounds. In each it waits for one "
-            "quantum of each of the others, who number $L$ on average throughout its stay.",
+            "Processor sharing is round robin as the quantum $q$ shrinks. A job needs # rounds. In each it "
+            "waits for one quantum of each of the others, who number $L$ on average throughout its stay.",
             subset.size.name / quantum,
         )
         label = subset.waiting.moment(1)
@@ -52,7 +52,10 @@ class PreemptiveLifo(ProcessorSharing):
 
     @cached_property
     def sojourn_time(self) -> Time:
-        text = "A job is served at once, and leaves when it and all later arrivals are done: it stays for a busy period."
+        text = (
+            "A job is served at once, and leaves when it and all later arrivals are done: "
+            "it stays for a busy period."
+        )
         return self.busy_period.alike(SOJOURN, text)
 
     @cached_property
