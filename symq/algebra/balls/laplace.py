@@ -66,9 +66,9 @@ class _Inversion:
             if (found := self.if_smooth(time)) is not None:
                 return found
         methods: list[Callable[[fmpq], Value]] = [
+            self.by_lattice,
             self.by_delays,
             self.by_poles,
-            self.by_lattice,
             self.by_lags,
             self.by_shifts,
         ]
