@@ -16,6 +16,7 @@ from symq.algebra.field import Field
 Point = dict[Symbol, fmpq]
 
 _ATTEMPTS = 600
+_MANY_PROBABILITIES = 5
 
 
 def admissible_points(
@@ -38,11 +39,14 @@ def admissible_points(
         if needed and needed <= set(order):
             due[max(needed, key=order.index)].append(constraint)
     rng, failures = random.Random(seed), 0
+    chances = sum(domains.get(symbol) is Domain.PROBABILITY for symbol in order)
+    # Many probabilities drawn freely would hardly ever add up to less than 1.
+    crowd = chances if chances >= _MANY_PROBABILITIES else 1
     while failures < _ATTEMPTS:
         point: Point = {}
         # Repeated failure widens the range, since a stable point may need rates of very different sizes.
         spread = failures // 20
-        placed = all(_place(s, domains.get(s), due[s], point, rng, spread, simple) for s in order)
+        placed = all(_place(s, domains.get(s), due[s], point, rng, spread, simple, crowd) for s in order)
         failures += 1
         if placed and accept(point):
             failures = 0
@@ -72,6 +76,7 @@ def _place(
     rng: random.Random,
     spread: int,
     simple: bool,
+    crowd: int,
 ) -> bool:
     exact = next((c.value for c in due if c.domain is Domain.ZERO), None)
     for attempt in range(1 if exact is not None else 60):
@@ -79,6 +84,7 @@ def _place(
             point[symbol] = _solved(exact, symbol, point)
         else:
             point[symbol] = _draw(domain, rng, spread + attempt // 2, simple)
+            point[symbol] /= crowd if domain is Domain.PROBABILITY else 1
         if all(_satisfied(constraint, point) for constraint in due):
             return True
     return False
