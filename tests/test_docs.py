@@ -9,8 +9,8 @@ import pytest
 from click.testing import CliRunner
 
 import symq
-from symq.cli import main
 from symq.api.spelling import quantity
+from symq.cli import main
 from symq.cli.common import load_model, only_values
 
 ROOT = Path(__file__).parent.parent

@@ -35,6 +35,8 @@ def exact(value: object, label: str, variables: tuple[sympy.Symbol, ...] = ()) -
         result = read_expression(value, variables)
     elif isinstance(value, Expr):
         result = _adopted(value, variables)
+    elif hasattr(value, "_sympy_") and isinstance(found := value._sympy_(), Expr):
+        result = _adopted(found, variables)  # a Formula, such as another queue's throughput
     elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         result = _number(value)
     else:

@@ -102,7 +102,8 @@ def partial_fractions(expr: Expr, variable: Symbol) -> Fractions | None:
 
 def divided(above: list[Ratio], below: list[Ratio]) -> tuple[list[Ratio], list[Ratio]]:
     """The quotient and the remainder of two polynomials, each given by its coefficients, lowest first."""
-    rest, quotient = list(above), []
+    rest = list(above)
+    quotient: list[Ratio] = []
     while len(rest) >= len(below):
         lead = rest.pop() / below[-1]
         quotient.insert(0, lead)

@@ -161,7 +161,7 @@ class Builder(Transformer):
         if function is None:
             hint = suggestion(name, self.calls) if len(name) > 3 else ""
             raise ParseError(f"{name} is not a function.{hint} For a product write {name}*(…).", *place)
-        keywords = dict(item for item in arguments if isinstance(item, tuple))
+        keywords: dict[str, Any] = dict(item for item in arguments if isinstance(item, tuple))
         positional = [item for item in arguments if not isinstance(item, tuple)]
         if name.lower() in FUNCTIONS:
             if keywords or not positional:

@@ -9,6 +9,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
+from symq.algebra.nodes import put
 from symq.algebra.printing import latex
 from symq.api.calling import Caller
 from symq.api.display import Derivation
@@ -31,23 +32,36 @@ class Formula:
     @property
     def expr(self) -> Any:
         """A plain SymPy expression in the model's own parameters."""
-        return self._answer.result.expr
+        return self._outward(self._answer.result.expr)
 
     @property
     def short(self) -> Any:
         """The textbook form, in the abbreviations of `where`."""
-        return self._answer.result.value
+        return self._outward(self._answer.result.value)
 
     @property
     def where(self) -> dict[Symbol, Expr]:
         """Each abbreviation in `short`, in the model's own parameters."""
         board = self._answer.result.board
-        return {symbol: board.expand(value) for symbol, value in board.definitions(self.short).items()}
+        found = board.definitions(self._answer.result.value)
+        return {symbol: self._outward(board.expand(value)) for symbol, value in found.items()}
 
     @property
     def conditions(self) -> tuple[sympy.Basic, ...]:
         """The inequalities under which the formula holds, in the model's own parameters."""
-        return tuple(map(self._answer.result.board.in_parameters, self._answer.conditions))
+        board = self._answer.result.board
+        return tuple(self._outward(board.in_parameters(condition)) for condition in self._answer.conditions)
+
+    def _outward(self, expr: Any) -> Any:
+        """Use the symbols that the user gave, and otherwise plain ones, so that SymPy's `subs` finds them."""
+        values = [value for value in self._answer.problem.given.values() if isinstance(value, Expr)]
+        theirs = {symbol.name: symbol for value in values for symbol in value.atoms(Symbol)}
+        present, changes = expr.atoms(Symbol), {}
+        for symbol in present.intersection(self._answer.parameters):
+            wanted = theirs.get(symbol.name, Symbol(symbol.name))
+            if wanted not in present:
+                changes[symbol] = wanted
+        return put(expr, changes) if changes else expr
 
     @cached_property
     def derivation(self) -> Derivation:
@@ -57,7 +71,7 @@ class Formula:
 
     def latex(self) -> str:
         """The short form in LaTeX."""
-        return latex(self.short)
+        return latex(self._answer.result.value)
 
     def __repr__(self) -> str:
         return legible(",  ".join(map(str, statement(self._answer.result, self._answer.conditions))))
@@ -80,6 +94,13 @@ class Formula:
 
     def __float__(self) -> float:
         return float(self())
+
+    def __bool__(self) -> bool:
+        # `if q.stability:` must not pass for an overloaded queue.
+        return isinstance(self._answer.result.value, Expr) or bool(self())
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else str(self)
 
     def evalf(self, digits: int = 15) -> Expr:
         """The value to this many correct digits, once no symbol is left."""

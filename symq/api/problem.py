@@ -34,7 +34,7 @@ class Reading:
 
 @dataclass(eq=False)
 class Problem:
-    """`read(given)` builds the model from keyword arguments. It must pickle, as a partial of a function does."""
+    """`read(given)` builds the model from keyword arguments. It must pickle, as a `partial` does."""
 
     read: Callable[[Mapping[str, object]], Reading]
     given: Mapping[str, object]
@@ -55,9 +55,8 @@ class Problem:
             names = list(dict.fromkeys(m.method for m in methods if m.applies(reading.model)))
             if method not in names:
                 known = f" Choose from {', '.join(names)}." if names else ""
-                raise ModelError(
-                    f"The method {method!r} does not apply to this model.{suggestion(str(method), names)}{known}"
-                )
+                hint = suggestion(str(method), names)
+                raise ModelError(f"The method {method!r} does not apply to this model.{hint}{known}")
             methods = tuple(m for m in methods if m.method == method)
         return cls(read, dict(given), reading, methods)
 

@@ -22,7 +22,7 @@ def argument(value: Any, method: str, variable: Symbol) -> Expr | None:
     """A method's argument as an expression; None if it is absent or is the method's own variable."""
     if value is None:
         return None
-    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0:
         raise ModelError(
             f"{method} takes one value. For many, call its formula: {method}()({variable}=values)."
         )

@@ -132,7 +132,7 @@ class Board:
         )
 
     def _where_finite(self, value: Expr, definitions: dict[Symbol, Expr]) -> Expr:
-        """Lift "infinite unless shape > 2" from a moment to the whole result, which grows with that moment."""
+        """Lift "infinite unless shape > 2" from a moment to the result, which grows with that moment."""
         limited = {
             k: v.args[0] for k, v in definitions.items() if v.is_Piecewise and v.args[-1].expr is sympy.oo
         }

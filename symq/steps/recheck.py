@@ -32,10 +32,12 @@ _PRECISIONS = (160, 400, 1100)
 _SHARP, _BLUNT = 1e-15, 1e-5
 _SIGNS = {"<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1), "!=": (-1, 1)}
 
+Definitions = dict[Any, list[Definition]]
+
 
 @dataclass(frozen=True)
 class Recheck:
-    """`checked` counts the equations that held. `principles` are the steps that are arguments, not algebra."""
+    """`checked` counts the equations that held. `principles` numbers the steps that are not algebra."""
 
     checked: int
     principles: tuple[int, ...]
@@ -65,27 +67,28 @@ def recheck(steps: Sequence[Step], board: Board, extra: Sequence[Constraint], se
     checked, rng = 0, random.Random(seed)
     for number, step in enumerate(steps, 1):
         for equation in step.equations:
-            places = worlds
-            if equation.when == sympy.Eq(rho, 1):
-                equation, places = (
-                    replace(equation, when=sympy.true),
-                    [_beside_unit_load(w, board) for w in worlds],
-                )
-            if _only_defines(equation, definitions):
-                continue
             try:
-                fault = next(filter(None, (_fault(equation, world, rng) for world in places)), None)
-                checked += fault is None
+                trials = _trials(equation, worlds, definitions, board, rng)
+                fault = next(filter(None, (_fault(equation, *trial) for trial in trials)), None)
+                checked += bool(trials) and fault is None
             except Undefined as error:
-                fault = (
-                    f"cannot be checked: {plain(error.args[0])} has no value"
-                    if step.kind is Kind.ALGEBRA
-                    else None
-                )
+                unknown = f"cannot be checked: {plain(error.args[0])} has no value"
+                fault = unknown if step.kind is Kind.ALGEBRA else None
             if fault:
                 failures.append(f"step {number}: {equation} {fault}")
     principles = tuple(number for number, step in enumerate(steps, 1) if step.kind is Kind.PRINCIPLE)
     return Recheck(checked, principles, tuple(failures))
+
+
+def _trials(
+    equation: Equation, worlds: list[World], definitions: Definitions, board: Board, rng: random.Random
+) -> list[tuple[World, Point]]:
+    """The places at which to test an equation: a world, and values for n, z, s and t."""
+    if equation.when == sympy.Eq(rho, 1):
+        equation, worlds = replace(equation, when=sympy.true), [_beside_unit_load(w, board) for w in worlds]
+    elif _only_defines(equation, definitions):
+        return []
+    return [(world, point) for world in worlds for point in _variable_values(equation, world, rng)]
 
 
 def _beside_unit_load(world: World, board: Board) -> World:
@@ -95,27 +98,26 @@ def _beside_unit_load(world: World, board: Board) -> World:
     return World(world.definitions, world.point | {pivot: value})
 
 
-def _only_defines(equation: Equation, definitions: dict[Any, list[Definition]]) -> bool:
+def _only_defines(equation: Equation, definitions: Definitions) -> bool:
     """Whether the equation is all that is known of a name, or says that a moment does not exist."""
     if sympy.oo in equation.sides and "<" not in equation.relations:
         return True
     named = head(equation.lhs)
-    rivals = (
-        [
-            d
-            for d in definitions.get(named[0], ())
-            if d.arguments == named[1] or (named[1] and d.arguments[0] in VARIABLES)
-        ]
-        if named
-        else []
-    )
-    return len(equation.sides) == 2 and [definition.source for definition in rivals] == [equation]
+    if named is None or len(equation.sides) != 2:
+        return False
+    key, arguments = named
+    rivals = [
+        rival.source
+        for rival in definitions.get(key, ())
+        if rival.arguments == arguments or rival.arguments[0] in VARIABLES
+    ]
+    return rivals == [equation]
 
 
 def _worlds(
     shown: list[Equation],
     hidden: list[Equation],
-    definitions: dict[Any, list[Definition]],
+    definitions: Definitions,
     board: Board,
     extra: Sequence[Constraint],
     seed: int,
@@ -141,27 +143,26 @@ def _worlds(
             return
 
 
-def _fault(equation: Equation, world: World, rng: random.Random) -> str | None:
-    """What is wrong with the equation in this world, if anything."""
-    for variables in _variable_values(equation, world, rng):
-        verdict = None
-        for bits in _PRECISIONS:
-            try:
-                with precision(bits), time_limit():
-                    verdict = _holds(
-                        equation, _scope(world, variables), _SHARP if bits < _PRECISIONS[1] else _BLUNT
-                    )
-                break
-            except (Imprecise, PrecisionError):
-                continue
-            except ZeroDivisionError:
-                verdict = False
-                break
-        if not verdict:
-            place = ", ".join(f"{plain(k)} = {v}" for k, v in (world.point | variables).items())
-            return ("is false" if verdict is False else "could not be evaluated") + (
-                f" at {place}" if place else ""
-            )
+def _fault(equation: Equation, world: World, variables: Point) -> str | None:
+    """What is wrong with the equation at this place, if anything."""
+    verdict = _verdict(equation, world, variables)
+    if verdict:
+        return None
+    place = ", ".join(f"{plain(symbol)} = {value}" for symbol, value in (world.point | variables).items())
+    return ("is false" if verdict is False else "could not be evaluated") + (f" at {place}" if place else "")
+
+
+def _verdict(equation: Equation, world: World, variables: Point) -> bool | None:
+    for bits in _PRECISIONS:
+        try:
+            with precision(bits), time_limit():
+                return _holds(
+                    equation, _scope(world, variables), _SHARP if bits == _PRECISIONS[0] else _BLUNT
+                )
+        except (Imprecise, PrecisionError):
+            continue
+        except ZeroDivisionError:
+            return False
     return None
 
 

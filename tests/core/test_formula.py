@@ -63,6 +63,18 @@ def test_a_law_may_be_given_when_a_formula_is_called():
     assert symq.queue("M^X/M/1").L(lam=0.2, mu=1, batch=symq.Geometric(mean=3)) == pytest.approx(4.5)
 
 
+def test_the_users_own_symbols_come_back():
+    rate = sympy.Symbol("a", positive=True)
+    assert symq.queue("M/M/1", lam=rate, mu=2).L.expr.subs(rate, 1) == 1
+    assert symq.queue("M/M/s", lam=6, mu=3).p0.expr.subs("s", 3).doit() == sympy.Rational(1, 9)
+
+
+def test_a_formula_serves_as_a_number_and_as_a_value():
+    passed = symq.queue("M/M/1/1", lam=1, mu=1).throughput
+    assert f"{passed:.2f}" == "0.50" and symq.queue("M/M/1", lam=passed, mu=1).L.expr == 1
+    assert symq.queue("M/M/1", lam=1, mu=2).stability and not symq.queue("M/M/1", lam=2, mu=1).stability
+
+
 def test_each_quantity_is_derived_once():
     station = symq.queue("M/D/1")
     assert station.L.derivation[-1] is station.L.derivation[-1]
@@ -87,7 +99,9 @@ def test_a_parameter_may_share_its_name_with_a_variable():
 
 
 def test_the_output_does_not_depend_on_hashing():
-    script = "import symq\nfor m in 'M/H_2/1', 'M/M/c', 'M^X/M/1': print(symq.queue(m).number_in_system.var().derivation)"
+    script = """import symq
+for model in "M/H_2/1", "M/M/c", "M^X/M/1":
+    print(symq.queue(model).number_in_system.var().derivation)"""
 
     def run(seed):
         environment = os.environ | {"PYTHONHASHSEED": seed, "PYTHONIOENCODING": "utf-8"}

@@ -1,4 +1,4 @@
-"""`derivation.verify()` accepts right derivations, and notices a slip in any equation of any algebraic step."""
+"""`derivation.verify()` accepts right derivations, and notices a slip in any algebraic equation."""
 
 from dataclasses import replace
 
