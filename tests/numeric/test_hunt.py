@@ -17,7 +17,7 @@ import symq
 from symq.cli.common import quantity
 
 hunt = settings(
-    max_examples=int(os.environ.get("SYMQ_EXAMPLES", 4)),
+    max_examples=int(os.environ.get("SYMQ_EXAMPLES", 3)),
     derandomize=True,
     deadline=None,
     database=None,

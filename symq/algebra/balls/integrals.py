@@ -30,7 +30,7 @@ from symq.errors import PrecisionError
 
 MAX_BITS = 2100
 #: The finest grid has this many points in a unit of the transformed variable, and the coarsest has 8.
-_FINE, _COARSE = 2**13, 2**10
+_FINE, _COARSE = 8192, 1024
 _REACH = 12 * _FINE
 
 

@@ -76,7 +76,8 @@ class Lags:
         if lead is None:
             raise TooManyLags()
         self.sample.divisors += [lead] if steps else []
-        found, owed, waiting = {}, {fmpq(0): acb(1)}, [fmpq(0)]
+        found: dict[fmpq, acb] = {}
+        owed, waiting = {fmpq(0): acb(1)}, [fmpq(0)]
         while waiting and len(found) <= MOST_LAGS:
             delay = heapq.heappop(waiting)
             found[delay] = owed.pop(delay) / lead

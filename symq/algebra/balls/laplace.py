@@ -192,7 +192,7 @@ class _Inversion:
             raise PrecisionError(
                 "The numerical inversion of this transform does not reach the digits needed."
             )
-        found = []
+        found: list[acb] = []
         for bits in (ctx.prec * 9 // 16, ctx.prec * 11 // 16):
             line = Line.around(ball(time - delay).real, bits, abscissa)
             with precision(line.precision):

@@ -129,7 +129,8 @@ class Scope:
         return value
 
     def _compute(self, node: Any) -> Value:
-        handler = _handler(type(node)) or self.resolve
+        kind: type = type(node)
+        handler = _handler(kind) or self.resolve
         if handler is None:
             raise Undefined(node)
         return handler(node, self)

@@ -103,7 +103,7 @@ class _Run:
         found: Series = arguments[-1]
 
         def parts(index: Any) -> tuple[Pair, Pair]:
-            self.slots[found.index] = self.number(index), 0.0
+            self.slots[found.counter] = self.number(index), 0.0
             return self.run(found.weight), self.run(found.ratio)
 
         return series(parts, found.depth, *arguments[:-1])

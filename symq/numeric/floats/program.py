@@ -58,9 +58,9 @@ class Block:
 
 
 class Series(NamedTuple):
-    """Σ weight(j)·Π growth·ratio(i), for low ≤ i < j ≤ high. j is in the slot `index`."""
+    """Σ weight(j)·Π growth·ratio(i), for low ≤ i < j ≤ high. j is in the slot `counter`."""
 
-    index: int
+    counter: int
     weight: Block
     ratio: Block
     #: The number of sums around this one.

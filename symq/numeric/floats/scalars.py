@@ -184,10 +184,10 @@ class _Writer:
             return
         high: int = rest[0]
         series: Series = rest[1]
-        self.fixed[series.index] = 0.0
-        self.unsigned |= {series.index} if low in self.unsigned else set()
+        self.fixed[series.counter] = 0.0
+        self.unsigned |= {series.counter} if low in self.unsigned else set()
         weighing, stepping = (list(_indented(self.block(part))) for part in (series.weight, series.ratio))
-        j, weight, ratio = f"v{series.index}", series.weight.result, series.ratio.result
+        j, weight, ratio = f"v{series.counter}", series.weight.result, series.ratio.result
         v, lost, stepped, drift = (f"{letter}{slot}" for letter in "vlsd")
         cost = f"{self.bound(growth)} + {self.bound(ratio)} + 3"
         # With no cancellation and constant bounds, the last term's bound covers the whole sum.
