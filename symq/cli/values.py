@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import warnings
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -38,7 +40,12 @@ def sweep(value: Any, name: str) -> list[float] | None:
         return None
     if ":" not in value:
         listed = [number(part, name) for part in value.split(",")]
-        return [_plain(found) for found in listed] if len(listed) > 1 and None not in listed else None
+        if len(listed) < 2 or None in listed:
+            return None
+        if re.fullmatch(r"0,\d+|\d+,0\d+", value):
+            decimal = value.replace(",", ".")
+            warnings.warn(f"{name}={value} is a list of two values. A decimal is {decimal}.", stacklevel=1)
+        return [_plain(found) for found in listed]
     parts = [number(part, name) for part in value.split(":")]
     if len(parts) != 3 or None in parts:
         raise ModelError(f"A range is start:stop:count, as in {name}=0.1:0.9:5, not {value!r}.")

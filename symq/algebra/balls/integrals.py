@@ -106,7 +106,8 @@ def _abscissa(u: arb, start: Value, end: Value) -> tuple[acb, acb]:
 def _trapezoids(term: Callable[[int], Value]) -> Value:
     goal = arb(2) ** (-ctx.prec * 5 // 8)
     terms, beyond = _coarse_terms(term, goal)
-    total, step = sum(terms.values()) * _COARSE, _COARSE
+    total: Value = sum(terms.values()) * _COARSE
+    step = _COARSE
     sizes = {place: size(value) for place, value in terms.items()}
     while step > 1:
         check_time()
