@@ -66,7 +66,8 @@ class Field:
         )
         return sympy.Add(*terms)
 
-    def _atom(self, atom: Expr) -> Ratio:
+    def atom(self, atom: Expr) -> Ratio:
+        """`atom` as one variable, whatever it holds."""
         index = self.index(atom)
         return Ratio(self, self.context.gen(index))
 
@@ -85,8 +86,8 @@ class Field:
             # (4 − n)! is not a multiple of (−n)!, which does not exist.
             defined = shift < 0 or all(term.as_coeff_Mul()[0] > 0 for term in sympy.Add.make_args(rest))
             if shift.is_Integer and 0 < abs(shift) < 30 and rest != 0 and defined:
-                return self._atom(sympy.factorial(rest)) * self(sympy.rf(rest + 1, shift))
-        return self._atom(expr)
+                return self.atom(sympy.factorial(rest)) * self(sympy.rf(rest + 1, shift))
+        return self.atom(expr)
 
     def _power(self, base: Expr, exponent: Expr) -> Ratio:
         """Write b^(2K + 1) as b·(b^K)², so that related powers share an atom."""
@@ -98,14 +99,15 @@ class Field:
         number, unit = rest.as_coeff_Mul()
         times = number.p if number.is_Rational and abs(number.p) <= 50 else 1
         if base is sympy.E:
-            # exp(−x) stays as it was written, unless exp(x) is an atom already.
+            # exp(−x) stays as it was written, unless exp(x) was an atom first.
             times = abs(times) if number.q == 1 or unit != 1 else 1
-            if base ** (-rest / times) in self._places:
+            own, inverse = (self._places.get(base ** (way * rest / times), math.inf) for way in (1, -1))
+            if inverse < own:
                 times = -times
         atom = base ** (rest / times)
         if atom.is_Mul:
-            return self._atom(base**exponent)
-        return self._atom(atom) ** times * (self(base) ** int(whole) if whole else 1)
+            return self.atom(base**exponent)
+        return self.atom(atom) ** times * (self(base) ** int(whole) if whole else 1)
 
 
 class Ratio:

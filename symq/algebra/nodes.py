@@ -98,6 +98,15 @@ class Held(sympy.UnevaluatedExpr):
         return self.args[0]._eval_evalf(prec + 64)
 
 
+class NumericSum(sympy.Sum):
+    """A sum with no symbol in it. SymPy evaluates such a sum even to print it, and may take hours."""
+
+    def _eval_evalf(self, prec: int) -> Expr:
+        from symq.algebra.balls import digits
+
+        return digits(self, {}, int(prec * 0.302) + 2)
+
+
 class Prime(Expr):
     """Prime(f(a), r): the r-th derivative of a named function, in its first argument, at a."""
 

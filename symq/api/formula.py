@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symq.algebra.nodes import put
+from symq.algebra.nodes import NumericSum, put
 from symq.algebra.printing import latex
 from symq.api.calling import Caller
 from symq.api.display import Derivation
@@ -61,6 +61,9 @@ class Formula:
             wanted = theirs.get(symbol.name, Symbol(symbol.name))
             if wanted not in present:
                 changes[symbol] = wanted
+        changes |= {
+            total: NumericSum(*total.args) for total in expr.atoms(sympy.Sum) if not total.free_symbols
+        }
         return put(expr, changes) if changes else expr
 
     @cached_property
@@ -98,6 +101,9 @@ class Formula:
     def __bool__(self) -> bool:
         # `if q.stability:` must not pass for an overloaded queue.
         return isinstance(self._answer.result.value, Expr) or bool(self())
+
+    def __round__(self, digits: int | None = None) -> float:
+        return round(float(self), digits)
 
     def __format__(self, spec: str) -> str:
         return format(float(self), spec) if spec else str(self)

@@ -10,15 +10,17 @@ from typing import Any
 import sympy
 from sympy import Expr, Symbol
 
-from symq.algebra.constraints import Constraint, checked, completed, in_order
+from symq.algebra.constraints import Constraint, checked, completed, in_order, readable
+from symq.algebra.printing import plain
 from symq.api.questions import Question
-from symq.errors import ModelError, NotDerivable, UnstableError, suggestion
+from symq.errors import ModelError, NotDerivable, SymqError, UnstableError, suggestion
 from symq.laws import Law
+from symq.models import Station
 from symq.parsing.values import assignments, match, read_value
 from symq.solvers.obstacles import why_not
 from symq.solvers.solution import Solution, Unanswered
 from symq.steps import Result, Step
-from symq.symbols import keyword
+from symq.symbols import keyword, lam, mu, rho
 
 #: Parts that narrow a question to some of the customers, who have a stability condition of their own.
 _SELECTIONS = ("classes", "given_size")
@@ -50,6 +52,11 @@ class Problem:
         methods: tuple[Any, ...],
         method: str | None = None,
     ) -> Problem:
+        if "rho" in given and not any("rho" in str(value) for value in given.values()):
+            rates = {k: v for k, v in given.items() if match(k, (lam, mu, rho))}
+            return cls.of(read, {k: v for k, v in given.items() if k not in rates}, methods, method).narrowed(
+                rates
+            )
         reading = read(given)
         if method is not None:
             names = list(dict.fromkeys(m.method for m in methods if m.applies(reading.model)))
@@ -76,11 +83,14 @@ class Problem:
         """The same model with more of its keyword arguments given."""
         if not values:
             return self
-        given = {**self.given, **values}
-        known = self.model.parameters
-        plain = all(match(name, known) and _is_formula(read_value(v, name)) for name, v in values.items())
+        given, known = {**self.given, **values}, self.model.parameters
+        if "rho" in values and rho not in known:
+            stability = self.answer(Question().then("stability"))
+            pivot, solved = stability.solved_for_load([match(name, known) for name in values])
+            return self.narrowed({keyword(pivot): solved}).narrowed(values)
+        formulas = all(match(name, known) and _is_formula(read_value(v, name)) for name, v in values.items())
         # A step that tells how the text was read has the old values in it, so such a model is read again.
-        if plain and not self.reading.steps:
+        if formulas and not self.reading.steps:
             return replace(self, given=given, reading=Reading(self.model.subs(assignments(values, known))))
         for name in values:
             if not match(name, known) and match(name, [Symbol(old) for old in self.given]):
@@ -120,9 +130,35 @@ class Problem:
                 return _put(question, solution)
             except Unanswered:
                 continue
+            except _Overloaded as overload:
+                raise UnstableError(self._why_unstable(overload.args[0])) from None
             except NotDerivable as error:
                 refusal = refusal or error
         raise refusal or NotDerivable(why_not(self.model, str(question), bool(self.solutions)))
+
+    def _why_unstable(self, stability: Result) -> str:
+        """Name the load and its value where that is the reason, and otherwise quote the derivation."""
+        last = stability.step.equations[-1:]
+        if not last or last[0].lhs != rho or rho not in stability.board.where:
+            return f"There is no steady state. {stability.step.text} {''.join(map(str, last))}".strip()
+        value = readable(stability.board.expand(rho))
+        needed = "ρ ≤ 1" if last[0].relations[-1] == ">" else "ρ < 1"
+        return f"There is no steady state: {self._load_in_symbols()} = {value}, and it needs {needed}. Check that all rates are in one unit of time."
+
+    def _load_in_symbols(self) -> str:
+        """ρ = λ/(3μ), say, for a station whose rates were given as numbers."""
+        kept = {name: value for name, value in self.given.items() if not match(name, (lam, mu, rho))}
+        if not isinstance(self.model, Station) or len(kept) == len(self.given):
+            return "ρ"
+        try:
+            board = Problem.of(self.read, kept, self.methods).solutions[0].stability.board
+        except SymqError:
+            return "ρ"
+        return f"ρ = {plain(board.expand(rho))}" if rho in board.where else "ρ"
+
+
+class _Overloaded(Exception):
+    """Its one argument is the stability result that came out false."""
 
 
 def _is_formula(value: object) -> bool:
@@ -137,8 +173,7 @@ def _put(question: Question, solution: Any) -> tuple[Any, tuple[Step, ...]]:
         return question.put_to(solution), ()
     stability = solution.stability
     if stability.value == sympy.false:
-        shown = "; ".join(map(str, stability.step.equations[-1:]))
-        raise UnstableError(f"There is no steady state{': ' + shown if shown else ''}. {stability.step.text}")
+        raise _Overloaded(stability)
     return question.put_to(solution), (stability.step,)
 
 
@@ -179,7 +214,7 @@ class Answer:
 
     def solved_for_load(self, given: list[Symbol | None]) -> tuple[Symbol, Expr]:
         """A parameter that has no value, written in terms of ρ, so that `rho=` can stand in for it."""
-        board, rho = self.result.board, Symbol("rho")
+        board = self.result.board
         if rho not in board.where:
             raise ModelError("This formula has no abbreviation rho. Give the model's own parameters.")
         definition = board.expand(rho)

@@ -12,9 +12,10 @@ from flint import fmpq
 from sympy import Expr, Symbol
 
 from symq.algebra.balls import decide
-from symq.algebra.constraints import Constraint, parameters_of
+from symq.algebra.constraints import Constraint, Domain, parameters_of
 from symq.algebra.field import Field
 from symq.algebra.nodes import cases, each_case, put
+from symq.algebra.printing import plain
 from symq.algebra.sampling import Point, admissible_points, holds
 from symq.algebra.series import value_at
 from symq.algebra.tidy import Tidier
@@ -158,9 +159,15 @@ class Board:
     def typical(self) -> Point:
         """One admissible point, with ρ < 1 if that can be had. It decides signs, never values."""
         wanted = [self.expand(c) for c in (*self.conditions, *([rho < 1] if rho in self.where else []))]
-        for conditions in (wanted, wanted[: len(self.conditions)], []):
+        # K ≥ c allows K = c, where K − c would have no sign.
+        inside = [
+            c.value > 0
+            for c in self.constraints
+            if c.domain is Domain.NONNEGATIVE and len(c.value.free_symbols) == 2
+        ]
+        for conditions in (wanted + inside, wanted, wanted[: len(self.conditions)], []):
             symbols = {p for p in self.parameters if not is_higher_moment(p)}
-            symbols |= {p for condition in conditions for p in parameters_of(condition)} & self.parameters
+            symbols |= {p for condition in wanted for p in parameters_of(condition)} & self.parameters
             points = admissible_points(symbols, self.constraints, lambda p, c=conditions: holds(c, p))  # type: ignore[misc]
             if (point := next(points, None)) is not None:
                 return _TYPICAL_VARIABLES | point
@@ -198,6 +205,8 @@ class Board:
         """Add a last step for a moment that does not exist, or for ρ = 1 as a case of its own."""
         if not isinstance(result.value, Expr):
             return result
+        if result.value in self.where and plain(result.value) == plain(result.name):
+            result = replace(result, value=self.where[result.value])  # not "Π₀ = Π₀"
         endless = [k for k, v in self.definitions(result.value).items() if v is sympy.oo]
         if not endless:
             return self._with_unit_load(result) if self.removable else result

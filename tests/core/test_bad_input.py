@@ -8,7 +8,8 @@ from symq import ModelError, NotDerivable, ParseError, UnstableError, queue
 CASES = [
     (lambda: queue("M/M/1", lam=2, mu=1).L, UnstableError, "ρ < 1"),
     (lambda: queue("M/M/1", lam=1, mu=1).throughput, UnstableError, "ρ < 1"),
-    (lambda: queue("M/M/1", lam="2*mu").L, UnstableError, "ρ = 2"),
+    (lambda: queue("M/M/1", lam="2*mu").L, UnstableError, "= 2, and"),
+    (lambda: queue("M/M/3", lam=6, mu=0.05).W, UnstableError, "ρ = λ/(3μ) = 40"),
     (lambda: queue("M/M/1", lam="a + mu").L, UnstableError, "steady state"),
     (lambda: queue("M/G/1").L(lam=1.2, mu=1, scv=1), UnstableError, "λ/μ < 1"),
     (lambda: queue("M/G/1", lam=0.1, service=symq.Pareto(1, 1)).L, UnstableError, "steady state"),

@@ -49,6 +49,7 @@ def test_rho_stands_in_for_what_it_abbreviates():
     assert symq.queue("M^k/M/1").L(rho=0.6, k=3) == pytest.approx(3)
     assert symq.queue("M/M/1").W(rho=0.5, lam=2) == pytest.approx(0.5)
     assert symq.queue("M/M/1").L.subs(rho=0.5).expr == 1
+    assert symq.queue("M/M/1", rho=0.5, mu=2).W.expr == symq.queue("M/M/1", lam="rho*mu", rho=0.5).L.expr == 1
     with pytest.raises(symq.ModelError, match="already fix"):
         symq.queue("M/M/1").L(rho=0.5, lam=1, mu=2)
 
@@ -73,6 +74,11 @@ def test_a_formula_serves_as_a_number_and_as_a_value():
     passed = symq.queue("M/M/1/1", lam=1, mu=1).throughput
     assert f"{passed:.2f}" == "0.50" and symq.queue("M/M/1", lam=passed, mu=1).L.expr == 1
     assert symq.queue("M/M/1", lam=1, mu=2).stability and not symq.queue("M/M/1", lam=2, mu=1).stability
+
+
+def test_a_long_numeric_sum_prints_and_evaluates():
+    waits = symq.queue("M/M/1000", lam=990, mu=1).wait_probability.expr
+    assert "Sum(" in str(waits) and float(waits) == pytest.approx(0.6590804218808545, rel=1e-12)
 
 
 def test_each_quantity_is_derived_once():
