@@ -143,7 +143,10 @@ class Problem:
             return f"There is no steady state. {stability.step.text} {''.join(map(str, last))}".strip()
         value = readable(stability.board.expand(rho))
         needed = "ρ ≤ 1" if last[0].relations[-1] == ">" else "ρ < 1"
-        return f"There is no steady state: {self._load_in_symbols()} = {value}, and it needs {needed}. Check that all rates are in one unit of time."
+        return (
+            f"There is no steady state: {self._load_in_symbols()} = {value}, and it needs {needed}. "
+            "Check that all rates are in one unit of time."
+        )
 
     def _load_in_symbols(self) -> str:
         """ρ = λ/(3μ), say, for a station whose rates were given as numbers."""
