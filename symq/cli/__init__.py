@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from importlib import import_module
+from typing import Any
 
 import click
 
 from symq import __version__
+from symq.errors import suggestion
 
 #: Each command, which is also its module's name, with the line that `symq --help` shows for it.
 COMMANDS = {
@@ -27,6 +30,13 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"symq.cli.{cmd_name}").command if cmd_name in COMMANDS else None
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        word = args[0]
+        if word not in COMMANDS and not word.startswith("-") and not ctx.resilient_parsing:
+            near = f" Did you mean symq derive {word}?" if "/" in word else suggestion(word, COMMANDS)
+            ctx.fail(f"No such command {word!r}.{near} The commands are {', '.join(COMMANDS)}.")
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(COMMANDS.items()))
@@ -34,8 +44,22 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         from symq.cli.console import reporting_errors
 
-        with reporting_errors():
-            return super().invoke(ctx)
+        with reporting_errors(tuple(ctx.args)):
+            try:
+                return super().invoke(ctx)
+            except click.NoSuchOption as error:
+                raise _with_remedy(error) from None
+
+
+def _with_remedy(error: click.NoSuchOption) -> click.UsageError:
+    name, command = error.option_name, error.ctx.command.name if error.ctx else None
+    if name in ("-q", "--quantity") and command in ("eval", "size"):
+        remedy = "Name the quantity straight after the model."
+    elif re.fullmatch(r"--(lam\w*|mu\d*|[ckKN]|rho|theta|service|arrival|batch|discipline|method)", name):
+        remedy = f"A parameter is written {name[2:]}=VALUE."
+    else:
+        return error
+    return click.UsageError(f"No such option {name}. {remedy}", error.ctx)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

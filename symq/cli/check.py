@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,7 +10,8 @@ import click
 
 from symq.cli.common import json_option, load_model, only_values, quantity
 from symq.cli.console import echo, echo_json
-from symq.errors import ParseError, SymqError
+from symq.cli.mistakes import about_a_value, pointed_at
+from symq.errors import ModelError, ParseError, SymqError
 
 
 # A claim may start with a minus sign, which is not an option.
@@ -24,10 +26,19 @@ def command(model: str, asked: str, claim: str, values: tuple[str, ...], as_json
 
     Each name=value gives the model a value, or says what another name in the claim stands for.
     """
-    given = only_values(values)
+    given = only_values(values, model)
     of_model = _of_the_model(model, given)
     names = {name: value for name, value in given.items() if name not in of_model}
-    found = quantity(load_model(model, of_model), asked).check(claim, **names)
+    built = load_model(model, of_model)
+    if re.fullmatch(r"[\w.]+", claim) and re.search(r"[/\\^*+]", asked.partition("(")[0]):
+        raise ModelError(f"The quantity comes before the claim, as in: symq check {model} {claim} CLAIM")
+    formula = quantity(built, asked)
+    try:
+        found = formula.check(claim, **names)
+    except ParseError as error:
+        if names:  # the place may be in one of their values
+            raise
+        raise ModelError(f"In the claim, {error}{pointed_at(error, claim)}") from None
     if as_json:
         fields = asdict(replace(found, counterexample=None))
         example = found.counterexample and {
@@ -46,25 +57,17 @@ def _of_the_model(model: str, given: dict[str, Any]) -> dict[str, Any]:
         try:
             load_model(model, kept)
         except SymqError as error:
-            name = next(
-                (
-                    k
-                    for k in kept
-                    if str(error).startswith((f"Unknown parameter {k}.", f"Unknown parameter {k} "))
-                ),
-                None,
-            )
-            if isinstance(error, ParseError):
-                name = next(
-                    (
-                        k
-                        for k in kept
-                        if error.problem.startswith(f"in the value of {k}:") and "\\" in str(kept[k])
-                    ),
-                    None,
-                )
+            name = next((k for k in kept if _is_for_the_claim(error, k, kept[k])), None)
             if name is None:
                 raise
             del kept[name]
         else:
             return kept
+
+
+def _is_for_the_claim(error: SymqError, name: str, value: Any) -> bool:
+    """Whether the model refused this name as unknown, or its value as LaTeX."""
+    if isinstance(error, ParseError):
+        about = about_a_value(error)
+        return about is not None and about[0] == name and "\\" in str(value)
+    return str(error).startswith((f"Unknown parameter {name}.", f"Unknown parameter {name} "))

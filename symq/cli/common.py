@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +12,14 @@ import click
 import symq
 from symq.api.formula import Formula
 from symq.api.spelling import quantity as quantity
-from symq.errors import ModelError
+from symq.cli.mistakes import about_a_value, pointed_at
+from symq.errors import ModelError, ParseError
 from symq.files import read_text
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of text.")
 
 _ASSIGNMENT = re.compile(r"([^\W\d]\w*)=(.*)", re.DOTALL)
+_MODEL = re.compile(r"[A-Za-z][^/ ]*(/[^/]*){2,}|.*\.(rules|tex|md)|.*->.*")
 
 
 def split_arguments(arguments: Iterable[str]) -> tuple[list[str], dict[str, Any]]:
@@ -26,6 +28,8 @@ def split_arguments(arguments: Iterable[str]) -> tuple[list[str], dict[str, Any]
     values: dict[str, Any] = {}
     for argument in arguments:
         pair = _ASSIGNMENT.fullmatch(argument)
+        if argument.startswith("=") or (pair is None and argument.endswith("=")):
+            raise ModelError("Write name=value with no spaces around the =, as in lam=0.5.")
         if pair is None:
             words.append(argument)
         elif pair[1] in values:
@@ -39,27 +43,50 @@ def split_arguments(arguments: Iterable[str]) -> tuple[list[str], dict[str, Any]
     return words, values
 
 
-def only_values(arguments: Iterable[str]) -> dict[str, Any]:
+def only_values(arguments: Iterable[str], model: str = "", asks_with_q: bool = False) -> dict[str, Any]:
+    """The name=value pairs that follow `model`, in a command that takes nothing else there."""
     words, values = split_arguments(arguments)
-    if words:
-        raise ModelError(
-            f"Expected name=value with no spaces around the =, as in lam=0.5, but found {words[0]!r}."
-        )
-    return values
+    if not words:
+        return values
+    word = words[0]
+    if _MODEL.fullmatch(word) and not _MODEL.fullmatch(model):
+        raise ModelError(f"The model comes first, straight after the command, but {word} comes later.")
+    advice = ""
+    if asks_with_q and len(words) == len([w for w in words if w[:1].isalpha()]):
+        advice = f" To ask for a quantity, write -q {word}."
+    elif re.fullmatch(r"[-+*/^(].*|.*[(,]", word):
+        advice = " Put quotes around a formula that has spaces."
+    raise ModelError(f"Expected name=value, as in lam=0.5, but found {word!r}.{advice}")
 
 
 def load_model(text: str, values: Mapping[str, Any]) -> Any:
     """Build the model that MODEL names, with these keyword arguments."""
     suffix = Path(text).suffix.lower()
+    build: Callable[..., Any]
     if "->" in text:
-        return symq.chain(text.replace(";", "\n"), **values)
-    if suffix == ".rules":
-        return symq.chain(read_text(text), **values)
-    if suffix in (".tex", ".md", ".markdown", ".txt"):
-        return symq.balance(read_text(text), **values)
-    if suffix[1:].isalpha():
-        raise ModelError(f"A model file must end in .rules, .tex or .md, not {suffix}.")
-    return symq.queue(text, **values)
+        build, source, where = symq.chain, text.replace(";", "\n"), "the rules"
+    elif suffix == ".rules":
+        build, source, where = symq.chain, read_text(text), text
+    elif suffix in (".tex", ".md", ".markdown", ".txt"):
+        build, source, where = symq.balance, read_text(text), text
+    elif suffix[1:].isalpha():
+        data = suffix in (".csv", ".tsv", ".xlsx")
+        advice = " For measured times, use symq fit, or symq simulate --trace." * data
+        raise ModelError(f"A model file must end in .rules, .tex or .md, not {suffix}.{advice}")
+    else:
+        build, source, where = symq.queue, text, repr(text)
+    try:
+        return build(source, **values)
+    except ParseError as error:
+        if about_a_value(error):
+            raise
+        if build is symq.queue and not re.search("[/|]", text):
+            raise ModelError(
+                f"{where} is not a model. Straight after the command comes Kendall notation, such as M/M/1, "
+                "or a file that ends in .rules, .tex or .md."
+            ) from None
+        place = f"column {error.column}: {error.problem}" if build is symq.queue else error
+        raise ModelError(f"In {where}, {place}{pointed_at(error, source)}") from None
 
 
 def describe(text: str, formula: Formula) -> dict[str, Any]:

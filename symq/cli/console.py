@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, NoReturn
 
 import click
 
 from symq import progress
+from symq.cli.mistakes import explained
 from symq.errors import SymqError
 from symq.render.screen import legible
 
-BAD_INPUT = 2
+#: Exit statuses. None of them is 1, which says that a claim or a verification failed.
+BAD_INPUT, FAULT, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141
 #: Work that ends sooner than this shows no progress bar.
 _QUIET_SECONDS = 1.0
 #: The bar that is on show, which has to go before anything else is printed.
@@ -49,15 +52,37 @@ def _strict(data: Any) -> Any:
 
 
 @contextmanager
-def reporting_errors() -> Iterator[None]:
-    """Turn symq's errors into one message and exit status 2, and warnings into one line each."""
+def reporting_errors(arguments: Sequence[str]) -> Iterator[None]:
+    """Turn each error into one message and its own exit status, and warnings into one line each."""
     with warnings.catch_warnings(), _progress_bar():
         warnings.showwarning = lambda message, *_, **__: echo(f"Warning: {message}", err=True)
         try:
             yield
+        except (click.ClickException, click.exceptions.Exit):
+            raise
         except SymqError as error:
-            echo(f"Error: {error}", err=True)
-            raise click.exceptions.Exit(BAD_INPUT) from None
+            _stop(BAD_INPUT, f"Error: {explained(error, arguments)}")
+        except KeyboardInterrupt:
+            _stop(INTERRUPTED, "Interrupted.")
+        except BrokenPipeError:
+            # Python flushes the output once more as it exits, and would complain again.
+            with suppress(OSError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _stop(PIPE_CLOSED)
+        except Exception as error:
+            if sys.flags.dev_mode:
+                raise
+            _stop(
+                FAULT,
+                f"Error: symq failed unexpectedly ({type(error).__name__}: {error}). "
+                "To see where, repeat the command as python -X dev -m symq ...",
+            )
+
+
+def _stop(status: int, message: str | None = None) -> NoReturn:
+    if message is not None:
+        echo(message, err=True)
+    raise click.exceptions.Exit(status) from None
 
 
 class _Bar:

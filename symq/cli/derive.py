@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import sympy
 
 from symq.api.formula import Formula
 from symq.cli.common import describe, json_option, load_model, only_values, quantity
@@ -14,6 +15,9 @@ from symq.render.outline import DETAILS, distinct
 from symq.render.screen import fitted
 from symq.render.terminal import derivation_text
 from symq.steps.derivation import in_reading_order
+
+#: A stability condition with nothing left open.
+_VERDICTS = {sympy.true: "There is a steady state.", sympy.false: "There is no steady state."}
 
 
 @click.command("derive")
@@ -43,7 +47,7 @@ def command(
 
     A report that has a value for every parameter derives in symbols, and adds numbers, checks and plots.
     """
-    given = only_values(values)
+    given = only_values(values, model, asks_with_q=True)
     if output is not None:
         _report(model, given, output, quantities=quantities or None, **options)
         echo_json({"model": model, "report": output}) if as_json else echo(f"Wrote {output}")
@@ -60,7 +64,7 @@ def command(
         once = list(dict.fromkeys(distinct(steps).values()))
         echo(f"{built}\n\n{derivation_text(once, sources=options['detail'] == 'full')}\n")
     for formula in formulas.values():
-        echo(fitted(str(formula)))
+        echo(fitted(_VERDICTS.get(formula.expr) or str(formula)))
 
 
 def _report(model: str, given: dict[str, Any], path: str, **options: Any) -> None:

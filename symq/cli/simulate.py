@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import inspect
 from typing import Any
 
 import click
 
-from symq.api.spelling import _PART
+from symq.api.spelling import follow
 from symq.cli.common import json_option, load_model, only_values
 from symq.cli.console import echo, echo_json
-from symq.errors import ModelError, ParseError, suggestion
+from symq.errors import ModelError
 from symq.simulation import Estimate, Simulation
 from symq.simulation.results import listing
-
-_NOT_QUANTITIES = {"diverging", "path", "seed", "summary", "warnings"}
 
 
 @click.command("simulate")
@@ -63,14 +60,14 @@ def command(
         return
     if model is None or output is not None:
         raise ModelError("Give a MODEL such as M/M/1, or --trace FILE. Only a trace takes -o.")
-    given = only_values(values)
+    given = only_values(values, model, asks_with_q=True)
     options = {name: value for name, value in flags.items() if value is not None}
     for name in [name for name in flags if name in given]:
         if name in options:
             raise ModelError(f"{name} is given twice. Keep one of them.")
         options[name] = given.pop(name)
     run = load_model(model, given).simulate(**options)
-    asked = {text: _measured(run, text) for text in quantities}
+    asked = {text: follow(run, text, Estimate) for text in quantities}
     if as_json:
         classes = [] if asked else [_fields(own, own.summary()) for own in getattr(run, "classes", ())]
         head = {"model": model, "seed": run.seed, "confidence": run.L.confidence}
@@ -83,40 +80,3 @@ def command(
 def _fields(run: Simulation, estimates: dict[str, Estimate]) -> dict[str, Any]:
     numbers = {name: {"mean": e.mean, "low": e.low, "high": e.high} for name, e in estimates.items()}
     return {"diverging": run.diverging, "warnings": run.warnings, "estimates": numbers}
-
-
-def _measured(run: Simulation, text: str) -> Estimate:
-    """Follow a quantity spelled as in Python. Nothing is evaluated."""
-    found: Any = run
-    position = 0
-    while position < len(text):
-        part = _PART.match(text, position)
-        if part is None or isinstance(found, Estimate | tuple):
-            example = "L, classes[0].W or sojourn_time.sf(2)"
-            raise ParseError(f"expected a quantity such as {example}, found {text!r}", 1, position + 1)
-        found, position = _follow(found, *part.groups()), part.end()
-    if not isinstance(found, Estimate):
-        example = f"{text}.mean()" if hasattr(found, "mean") else "W or classes[0].W"
-        raise ModelError(f"{text} is not one quantity. Ask for one, such as {example}.")
-    return found
-
-
-def _follow(owner: Any, name: str, arguments: str | None, index: str | None) -> Any:
-    known = [word for word in dir(owner) if not word.startswith("_") and word not in _NOT_QUANTITIES]
-    if name not in known:
-        raise ModelError(
-            f"A simulation has no {name}.{suggestion(name, known)} Choose from {', '.join(known)}."
-        )
-    found = getattr(owner, name)
-    if callable(found):
-        words = [word.strip().strip("\"'") for word in (arguments or "").split(",") if word.strip()]
-        try:
-            inspect.signature(found).bind(*words)
-        except TypeError as error:
-            raise ModelError(f"Wrong arguments for {name}: {error}.") from None
-        found = found(*words)
-    elif arguments is not None:
-        raise ModelError(f"{name} takes no brackets. Give values as name=value.")
-    if index is not None and not (isinstance(found, tuple) and int(index) < len(found)):
-        raise ModelError(f"There is no {name}[{index}]. Classes are counted from 0.")
-    return found if index is None else found[int(index)]

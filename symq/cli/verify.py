@@ -32,7 +32,7 @@ _OF_THE_MODEL = (
 @json_option
 def command(model: str, values: tuple[str, ...], seed: int | None, as_json: bool) -> None:
     """Compare MODEL's formulas with a direct solve and a simulation. Exits with 1 if they disagree."""
-    given = only_values(values)
+    given = only_values(values, model)
     if "seed" in given:
         raise click.UsageError("Give the seed as --seed.")
     shape = {name: given.pop(name) for name in _OF_THE_MODEL if name in given}
