@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 METRICS = ("W", "Wq", "L", "Lq", "utilization", "wait_probability")
 _FEWEST = 10
 _MOST_CLASSES = 8
+_BY_SIZE, _SIZES = (Discipline.SJF, Discipline.SRPT), 40
 _LETTERS = {laws.Exponential: "M", laws.Deterministic: "D"}
 
 
@@ -101,6 +102,8 @@ class Replay(simulation.Replay):
             c.law for c in gaps.candidates.values() if abs(float(c.law.mean) / gaps.mean - 1) < 0.02
         )
         service = _service_law(work)
+        if self._order in _BY_SIZE and type(service) not in _LETTERS:
+            service = _grouped(self.services)
         given: dict[str, Any] = {"arrival": arrival, "service": service, "quantum": self._quantum}
         letters = [_LETTERS.get(type(law), "G") for law in (arrival, service)]
         if self._classes is not None:
@@ -159,6 +162,22 @@ class Replay(simulation.Replay):
 
 def _service_law(fitted: Fit) -> laws.TimeLaw:
     return fitted.empirical if fitted._about_best() else fitted.best
+
+
+def _grouped(services: np.ndarray) -> laws.Empirical:
+    """The services, each replaced by the mean of those of about its size.
+
+    Scheduling by size has a term for each size, and integrals that are slow for most fitted laws. The groups
+    hold like shares of the customers, of the work and of its square, so that the tail keeps its weight.
+    """
+    sizes, counts = np.unique(services, return_counts=True)
+    if sizes.size <= _SIZES:
+        return laws.Empirical(services)
+    shares = np.mean([counts * sizes**k / (counts @ sizes**k) for k in range(3)], axis=0)
+    groups = np.unique((_SIZES * (np.cumsum(shares) - shares / 2)).astype(int), return_inverse=True)[1]
+    members = np.bincount(groups, counts)
+    means = [float(f"{mean:.6g}") for mean in np.bincount(groups, counts * sizes) / members]
+    return laws.Empirical(np.repeat(means, members.astype(int)))
 
 
 def replay(

@@ -102,3 +102,13 @@ def test_the_command(saved, tmp_path):
     assert out.read_text().splitlines()[3] == "4,2,1,1,2,4"
     for bad in (["M/M/1"], ["server=2"], ["servers=0"], ["-o", path], ["--customers", "5"]):
         assert run(*bad).exit_code == 2
+
+
+@pytest.mark.parametrize("discipline", ["SJF", "SRPT", "priority", "preemptive-priority"])
+def test_the_prediction_follows_the_discipline(discipline):
+    rng = np.random.default_rng(4)
+    arrivals, services = np.cumsum(rng.exponential(2, 20_000)), 0.1 + rng.weibull(1.3, 20_000)
+    classes = (services > 1).astype(int) if "priority" in discipline else None
+    run = symq.replay(arrivals, services, discipline=discipline, classes=classes)
+    assert run.prediction["Wq"] == pytest.approx(run.Wq, rel=0.05)
+    assert run.prediction["Wq"] < 0.9 * symq.replay(arrivals, services).Wq
