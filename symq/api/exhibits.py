@@ -29,8 +29,9 @@ from symq.render.verification import verification_blocks
 from symq.simulation import simulate
 from symq.symbols import keyword, n, rho, t
 
-#: A plot that cannot be had for one of these reasons is left out.
+#: A plot that cannot be had for one of these reasons is left out, with a note.
 _NO_PLOT = (ModelError, NotDerivable, PrecisionError, UnstableError)
+_NO_FORMULA = "no exact formula was derived for it"
 _RUN_LENGTH = 100_000
 _CURVE_POINTS, _MOST_BARS = 40, 40
 #: The load is plotted up to this share of what the system can bear, and simulated at these shares of that.
@@ -41,14 +42,21 @@ _INTERVALS = " The points are simulated, with 95% intervals."
 def exhibits(point: Point, shown: Problem, seed: int) -> list[Block]:
     plots = _Plots(point, shown, seed)
     blocks: list[Block] = [Heading(line("Checks and plots")), *_verification(point, seed)]
-    for done, plot in enumerate((plots.against_load, plots.distribution, plots.tail)):
+    wanted = {
+        "the mean against the load": plots.against_load,
+        "the distribution": plots.distribution,
+        "the tail of the wait": plots.tail,
+    }
+    for done, (subject, plot) in enumerate(wanted.items()):
         progress.report("plotting", done, 3)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", RuntimeWarning)
                 blocks += plot()
-        except _NO_PLOT:
-            continue
+        except _NO_PLOT as error:
+            # The advice in the error is for whoever runs symq, and not for the report's reader.
+            why = _NO_FORMULA if isinstance(error, NotDerivable) else "its formula could not be evaluated"
+            blocks.append(Paragraph(line(f"There is no plot of {subject}, since {why}.")))
     progress.report("plotting", 3, 3)
     return blocks
 
@@ -85,7 +93,9 @@ class _Plots:
         return answer, lambda **more: caller({**values, **more})
 
     def against_load(self) -> Iterator[Block]:
-        problem, values = self._opened()
+        if (opened := self._opened()) is None:
+            return
+        problem, values = opened
         answer, condition = answer_to(problem, "L"), problem.answer(Question().then("stability"))
         whole = {symbol for c in answer.constraints if c.domain.integer for symbol in c.value.free_symbols}
         keywords = {match(name, answer.parameters): name for name in values}
@@ -112,7 +122,7 @@ class _Plots:
         varied = line("the load, as ", symbol, " varies") if axis != symbol else line(symbol)
         yield Figure(chart_drawing(chart), line(f"The mean {what} against ", varied, ".", _INTERVALS))
 
-    def _opened(self) -> tuple[Problem, Mapping[str, Any]]:
+    def _opened(self) -> tuple[Problem, Mapping[str, Any]] | None:
         """The model with its arrival rate as a symbol, even if it was built with a number for it."""
         shown = self.shown
         if shown is not self.point.numeric:
@@ -121,7 +131,7 @@ class _Plots:
             if getattr(number_in(shown.given[name], name), "is_positive", False):
                 rest = {k: v for k, v in shown.given.items() if k != name}
                 return replace(shown, given=rest, reading=shown.read(rest)), {name: shown.given[name]}
-        raise NotDerivable("There is no parameter to vary.")
+        return None
 
     def distribution(self) -> Iterator[Block]:
         variable = "number_in_system" if self.station else "level"

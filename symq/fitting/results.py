@@ -6,6 +6,7 @@ import io
 import math
 import numbers
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +24,7 @@ from symq.fitting.sample import Sample
 
 #: A difference in BIC below this is no evidence either way.
 _TIE = 2.0
+_LAW_COLUMNS = 53
 _REJECTED = 0.01
 
 
@@ -188,13 +190,12 @@ class Fit:
         for c in self.candidates.values():
             behind = "0.0" if c.bic == least else f"{c.bic - least:.1f}" if c.bic - least < 1e9 else "-"
             table.append((str(c.law), behind, _p(c.chi_square.p_value), _p(c.ks.p_value)))
-        width = max(len(row[0]) for row in table)
         lines = [
             f"{self.n} {what}{source}",
             f"mean {self.mean:.6g} ({100 * confidence:g}%: {low:.6g} to {high:.6g})",
             f"variance {self.variance:.6g}, s {self.std:.4g}, cv {self.cv:.4g}, scv {self.scv:.4g}",
             "",
-            *(law.ljust(width) + "".join(cell.rjust(9) for cell in rest) for law, *rest in table),
+            *_rows(table),
             "",
             f"Best: {self.best}",
         ]
@@ -202,6 +203,16 @@ class Fit:
 
     def __repr__(self) -> str:
         return "\n".join([self._text(), *(f"Warning: {warning}" for warning in self.warnings)])
+
+
+def _rows(table: list[tuple[str, str, str, str]]) -> Iterator[str]:
+    """Rows of at most 80 columns: a long law is broken at a comma, and ends beside its figures."""
+    laws = [law.replace("], ", "],\n    ", 1) if len(law) > _LAW_COLUMNS else law for law, *_ in table]
+    width = max(len(law.split("\n")[-1]) for law in laws)
+    for law, (_, *figures) in zip(laws, table, strict=True):
+        *above, last = law.split("\n")
+        yield from above
+        yield last.ljust(width) + "".join(cell.rjust(9) for cell in figures)
 
 
 def _p(value: float, equals: str = "") -> str:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import re
+import shutil
 import sys
 import unicodedata
 from typing import Any
 
-COLUMNS = 80
+_WIDEST, _NARROWEST = 80, 40
 
 _SIGNS = {
     "−": "-", "–": "-", "—": "--", "·": "*", "×": "x", "≤": "<=", "≥": ">=", "≈": "~", "→": "->", "±": "+/-",
@@ -20,6 +21,13 @@ _LOWERED = "[₀-₎ₐ-ₜᵢᵣᵤᵥⱼ]+"
 _RAISED = "[⁰¹²³⁴-ⁿⁱᵃᵇᶜᵈʲᵏᵐʳᵗ]+"
 #: Marks each end of a spelled-out sign, which needs a space if a letter or a digit is next to it.
 _EDGE = "\0"
+
+
+def columns() -> int:
+    """The width to keep to: 80, or less in a narrower terminal. What is piped does not depend on it."""
+    if not getattr(sys.stdout, "isatty", bool)():
+        return _WIDEST
+    return min(max(shutil.get_terminal_size().columns, _NARROWEST), _WIDEST)
 
 
 def _can_show(text: str, stream: Any = None) -> bool:
@@ -75,20 +83,21 @@ def fitted(text: str, hanging: int = 4, stream: Any = None) -> str:
 
 
 def _broken(text: str, hanging: int) -> list[str]:
-    indent = " " * min(len(text) - len(text.lstrip()) + hanging, COLUMNS // 2)
+    width = columns()
+    indent = " " * min(len(text) - len(text.lstrip()) + hanging, width // 2)
     rows, depth = [], 0
-    while len(text) > COLUMNS:
-        at, depth = _best_break(text, depth, prose=not hanging)
+    while len(text) > width:
+        at, depth = _best_break(text, width, depth, prose=not hanging)
         rows.append(text[:at].rstrip())
         text = indent + text[at:].lstrip()
     return [*rows, text]
 
 
-def _best_break(text: str, depth: int, prose: bool) -> tuple[int, int]:
+def _best_break(text: str, width: int, depth: int, prose: bool) -> tuple[int, int]:
     """Where to end the row, and how many brackets are open there: the fewest, and before a sign if it can."""
     choices = []
     start = len(text) - len(text.lstrip())
-    for at, character in enumerate(text[: COLUMNS + 1]):
+    for at, character in enumerate(text[: width + 1]):
         before, after = text[at - 1], text[at + 1 : at + 3]
         if character == " ":
             cost = (

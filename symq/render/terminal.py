@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 
 from symq.render.formulas import rounded
-from symq.render.screen import COLUMNS, fitted, legible
+from symq.render.screen import columns, fitted, legible
 from symq.steps import Kind, Step
 
 
@@ -21,7 +21,7 @@ def derivation_text(steps: Sequence[Step], sources: bool = False) -> str:
             text = "Principle. " * (step.kind is Kind.PRINCIPLE) + text
             text += f" [from {', '.join(map(str, used))}]" * bool(used)
         lines += textwrap.wrap(
-            legible(text), COLUMNS, initial_indent=f"{number:>2}  ", subsequent_indent="    "
+            legible(text), columns(), initial_indent=f"{number:>2}  ", subsequent_indent="    "
         )
         lines += [fitted(f"      {rounded(equation)}") for equation in step.equations]
     return "\n".join(lines)
@@ -32,4 +32,4 @@ def table_text(rows: Sequence[Sequence[str]]) -> str | None:
     cells = [[legible(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-    return "\n".join(lines) if max(map(len, lines)) <= COLUMNS else None
+    return "\n".join(lines) if max(map(len, lines)) <= columns() else None

@@ -194,3 +194,8 @@ def test_files_as_values_on_the_command_line(tmp_path):
     done = run(*both, f"service=@{path}:service:unit=s")
     assert done.exit_code == 0 and "arrival = Exponential" in done.stderr and "399 gaps" in done.stderr
     assert run("derive", "M/M/1", f"mu=@{path}").exit_code == 2
+
+
+def test_the_table_of_laws_fits_a_terminal():
+    table = symq.fit(edges=range(80, 151, 10), counts=[8, 15, 21, 23, 16, 9, 8])
+    assert max(map(len, repr(table).splitlines())) <= 80

@@ -120,3 +120,20 @@ def test_a_model_that_cannot_be_derived_is_marked():
 def test_a_comparison_refuses_clearly(models, values, error, words):
     with pytest.raises(error, match=words):
         symq.compare(models, **values)
+
+
+def test_a_derivation_keeps_to_a_narrow_terminal(monkeypatch):
+    def widest():
+        return max(map(len, str(symq.queue("M^k/M/1").L.derivation).splitlines()))
+
+    monkeypatch.setenv("COLUMNS", "50")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: False)
+    assert widest() > 70
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    assert widest() <= 50
+
+
+def test_a_parameter_named_e_is_not_eulers_number():
+    transform = symq.queue("M/D/1", lam="e").waiting_time.lst()
+    assert "𝖾(1 − e^(−s/μ))" in str(transform)
+    assert r"\mathsf{e} (1 - e^{-s/\mu})" in transform.latex()

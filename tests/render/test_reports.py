@@ -233,3 +233,10 @@ def test_every_law_is_put_into_words(role, law, words):
 def test_a_very_long_fraction_prints_as_its_decimal():
     # Erlang's loss formula at 40 servers and 30 erlangs.
     assert str(symq.queue("M/M/40/40", lam=30, mu=1).blocking_probability).startswith("P_loss ≈ 0.014409")
+
+
+def test_a_plot_that_is_left_out_leaves_a_note(tmp_path):
+    queue = symq.queue("M/M/1", discipline="PS")
+    text = queue.report(tmp_path / "r.md", lam=0.3, mu=1).read_text(encoding="utf-8")
+    assert "There is no plot of the tail of the wait, since no exact formula" in text
+    assert text.count("There is no plot") == 1

@@ -127,8 +127,9 @@ class Printer:
         return ", ".join(self(node) for node in nodes)
 
     def _Symbol(self, node: Any) -> str:
-        # The n of M/M/n is not the level n, nor the s of M/M/s the variable of a transform.
-        if node.is_real and (node.name == "n" or node.name in self.variables):
+        # The n of M/M/n is not the level n, nor the s of M/M/s the variable of a transform,
+        # nor a rate e the base of the exponential.
+        if node.name == "e" or (node.is_real and (node.name == "n" or node.name in self.variables)):
             return self.snippet(rf"\mathsf{{{node.name}}}")
         return self.snippet(symbol_latex(node.name))
 
