@@ -76,6 +76,8 @@ def _in_prose(
         part.role is Role.CONDITION and part.letters & condition.letters for part in after + following[:_FAR]
     ):
         return above  # the equation below has a range of its own to come
+    if after and after[0].tokens[0].text.lower() in ("and", "but", "while", "whereas"):
+        return above
     if any(part.tokens[0].is_sign(":") for part in after):
         return below
     if statements[low].last_line == condition.line < statements[high].line:

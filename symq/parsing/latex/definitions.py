@@ -73,6 +73,8 @@ def _definition(statement: Statement, letter: str) -> Definition | None:
 
 
 def _of_sequence(name: Expr, value: Expr, statement: Statement) -> Definition:
+    if statement.rival is not None:
+        raise statement.tokens[0].error("the range next to this definition may belong to another; use cases")
     shift, index = name.indices[0].as_coeff_Add()
     fixed = not index.is_Symbol or (not index.name.islower() and not statement.conditions)
     if fixed:

@@ -282,7 +282,7 @@ class Reader:
         offered = name.bracket
         if name.key in self.bound and token.font != "mathsf":
             value = self.bound[name.key]
-        elif name.key == "e" and name.sup is not None:
+        elif name.key == "e" and name.sup is not None and token.font != "mathsf":
             value = sympy.E
         else:
             value = self.vocabulary.meaning(name, self)

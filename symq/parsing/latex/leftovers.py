@@ -10,17 +10,19 @@ from collections.abc import Iterable
 
 from sympy import oo
 
+from symq.errors import ModelError
 from symq.parsing.latex.accepting import Recovered
 from symq.parsing.latex.equations import Written
 from symq.parsing.latex.statements import Role, Statement
-from symq.parsing.latex.tokens import Kind, relations, split, walk
+from symq.parsing.latex.tokens import Kind, Token, relations, split, walk
 from symq.parsing.latex.unknowns import indexed_letters
 
 _NEAR = 3
 
 
-def refuse_leftovers(found: Recovered, statements: Iterable[Statement], equations: Iterable[Written]) -> None:
+def refuse_leftovers(found: Recovered, statements: Iterable[Statement], equations: list[Written]) -> None:
     used = [placed.row.written for placed in found.system]
+    _refuse_other_unknowns(used, equations)
     ends_early = found.cuts and found.top is not oo
     open_ended = found.top is oo and any(
         placed.row.general and not placed.row.sets for placed in found.system
@@ -36,12 +38,40 @@ def refuse_leftovers(found: Recovered, statements: Iterable[Statement], equation
     }
     for statement in statements:
         near = first <= statement.line <= last and statement.section in (own[0].section, own[-1].section)
+        if near and found.cuts and open_ended and (ending := _finite_set(statement)):
+            raise ending.error(
+                f"{used[0]} has no range, so it may hold at every level or only in this set; give it one"
+            )
         if near and statement not in read and _may_matter(statement, letter, ends_early):
             fault = next((token for token in walk(statement.tokens) if token.kind is Kind.FAULT), None)
             problem = fault.text if fault else "this cannot be read as an equation"
             raise (fault or statement.tokens[0]).error(
                 f"{problem}, and it may say where the chain ends; mend it, or leave it out with lines="
             )
+
+
+def _refuse_other_unknowns(used: list[Written], equations: list[Written]) -> None:
+    """An equation among those of a system, that ties its unknown to another, is part of the same chain."""
+    own = [written.statement for written in used]
+    first, last = min(s.line for s in own) - 1, max(s.last_line for s in own) + 1
+    for written in equations:
+        near = first <= written.statement.line <= last and written.statement.section == own[0].section
+        tied = written.letter != used[0].letter and indexed_letters(written.statement.tokens)[used[0].letter]
+        if near and tied and written.error is not None:
+            raise ModelError(
+                f"{written} has two unknowns, {written.letter} and {used[0].letter}. Use one letter, with "
+                "the phase as a second index, as in P_{n,0} and P_{n,1}."
+            )
+
+
+def _finite_set(statement: Statement) -> Token | None:
+    """A set of levels that ends, such as {0, 1, …, K}."""
+    for token in statement.tokens:
+        parts = split(token.items, Kind.DOTS) if token.is_group("\\{") else []
+        ends = len(parts) == 2 and any(t.kind in (Kind.LETTER, Kind.NUMBER) for t in parts[1])
+        if ends and token.items[0].text == "0":
+            return token
+    return None
 
 
 def _may_matter(statement: Statement, letter: str, ends_early: bool) -> bool:

@@ -191,6 +191,8 @@ def _limits(reader: Reader, token: Token, below: Tokens, above: Tokens | None) -
             return letter, reader.read(sides[1], token), reader.read(above, token)
         if marks in ([">="], [">"]) and not above:
             return letter, reader.read(sides[1], token) + int(marks == [">"]), sympy.oo
+        if marks in (["<="], ["<"]) and not above:
+            return letter, sympy.S.Zero, reader.read(sides[1], token) - int(marks == ["<"])
         if len(marks) == 2 and set(marks) <= {"<", "<="} and not above:
             low, high = reader.read(sides[0], token), reader.read(sides[2], token)
             return letter, low + int(marks[0] == "<"), high - int(marks[1] == "<")

@@ -19,8 +19,11 @@ Entries = dict[tuple[int, Expr], Expr]
 _INDEX = parameter("n")
 
 
-def continued(shown: list[Written]) -> Written:
-    """The equation that gives the last two of `shown`, or three if a coefficient grows, and goes on alike."""
+def continued(shown: list[Written], closing: list[Written]) -> Written:
+    """The equation that gives the last two of `shown`, or three if a coefficient grows, and goes on alike.
+
+    `closing` are the equations after the dots. The first of them may serve as the third.
+    """
     last = shown[-1]
     refusal = ModelError(f"The dots after {last} stand for no clear pattern. Write the general equation.")
     if len(shown) < 2 or any(written.width != 1 or any(t.spans for t in written.terms) for written in shown):
@@ -28,7 +31,10 @@ def continued(shown: list[Written]) -> Written:
     rows, place = [_entries(written) for written in shown[-3:]], len(shown) - 1
     terms, grows = _general(rows[-1], rows[-2], place)
     checked = rows[-3 if grows else -2 :]
-    if (grows and len(rows) < 3) or not all(
+    fitting = [_fits(terms, written) for written in closing]
+    if any(written.goes_on for written in closing) and not all(fitting):
+        raise ModelError(f"The dots after {closing[-1]} start a second pattern. Write the general equations.")
+    if (grows and len(rows) < 3 and not any(fitting[:1])) or not all(
         _agrees(terms, row, place - back) for back, row in enumerate(checked[::-1])
     ):
         raise refusal
@@ -91,6 +97,19 @@ def _general(last: Entries, before: Entries, place: int) -> tuple[list[Term], bo
             moves = (level - 1, earlier) in before or (level, earlier) not in before
             terms.append(Term(rest * later, (level + step * int(moves),)))
     return terms, grows
+
+
+def _fits(terms: list[Term], written: Written) -> bool:
+    """Whether the equation is the general one at some level."""
+    typed = {term.indices: term.coefficient.replace(Call, sympy.Mul) for term in written.terms}
+    for indices in typed:
+        at = {_INDEX: indices[0] - terms[0].indices[0] + _INDEX}
+        made = {(term.indices[0].xreplace(at),): term.coefficient.xreplace(at) for term in gathered(terms)}
+        if made.keys() == typed.keys() and any(
+            all(is_zero(made[key] - sign * typed[key]) for key in made) for sign in (1, -1)
+        ):
+            return True
+    return False
 
 
 def _agrees(terms: list[Term], row: Entries, place: int) -> bool:

@@ -89,7 +89,12 @@ def _signs(row: Row, sizes: Sizes) -> list[int]:
     low, high = (runs_of(row, sizes) or LEVELS)[0]
     level = min(max(sizes(low), 0) + 1, max(sizes(high), 0))
     # N − n is a count, even where N bounds no range.
-    sums = [part for flow in row.flows for part in flow.rate.atoms(sympy.Add) if part.coeff(n).is_negative]
+    sums = [
+        sympy.numer(sympy.together(part))
+        for flow in row.flows
+        for part in flow.rate.atoms(sympy.Add)
+        if part.coeff(n).could_extract_minus_sign()
+    ]
     large = {s: sympy.Integer(level + 20) for part in sums for s in part.args if isinstance(s, Symbol)}
     wider = Sizes({**large, **sizes.values})
     return [sign_of(flow.rate, level, wider) or sign_of(flow.rate, level + 1, wider) for flow in row.flows]

@@ -13,13 +13,15 @@ from symq.errors import ModelError
 from symq.parsing.latex.expressions import Reader
 from symq.parsing.latex.tokens import Kind, Token, Tokens, relations, spelling, split, walk
 from symq.parsing.latex.unknowns import Call, Unknowns
-from symq.symbols import parameter
+from symq.symbols import lam, mu, parameter, rho
 
 #: The whole numbers from the first to the second.
 Run = tuple[Expr, Expr]
 
 #: The letters most likely to be an index, rather than a size, come first.
 USUAL_INDICES = "njikmlxrs"
+#: How many levels each kind of interval leaves out at its two ends.
+_INTERVALS = {"[": (0, 0), "[)": (0, 1), "(]": (1, 0), "(": (1, 1)}
 _FLIPPED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 
 
@@ -64,9 +66,13 @@ def read_range(tokens: Tokens, indices: Collection[Symbol]) -> tuple[Symbol, lis
     shift, subject = values[at].as_coeff_Add()
     bounds = [(_FLIPPED[marks[at - 1].text], values[at - 1])] if at else []
     bounds += [(marks[at].text, values[at + 1])] if at < len(marks) else []
-    if any(len(symbol.name) > 2 for _, bound in bounds for symbol in bound.free_symbols):
-        return None
+    if any(bound.has(lam, mu, rho) or _divides_by_rate(bound) for _, bound in bounds):
+        return None  # such as k < μ/λ
     return subject, [_compared(sign, bound - shift) for sign, bound in bounds]
+
+
+def _divides_by_rate(bound: Expr) -> bool:
+    return any(len(symbol.name) > 2 for symbol in sympy.denom(bound).free_symbols)
 
 
 def _value(tokens: Tokens, owner: Token) -> Expr:
@@ -94,6 +100,8 @@ def _listed(tokens: Tokens, mark: Token) -> list[list[Run]]:
         marks = spelling(tokens[1:]) + "".join(
             t.text for t in walk(tokens) if t.kind in (Kind.SIGN, Kind.RELATION, Kind.COMMAND)
         )
+        if "<" in marks:
+            raise mark.error("expected a range such as 1 ≤ n < K")
         positive = (
             "+" in marks
             or "*" in marks
@@ -108,9 +116,16 @@ def _listed(tokens: Tokens, mark: Token) -> list[list[Run]]:
         ends = split(tokens[0].items, Kind.SIGN, ",")
         return [[(_value(ends[0], mark), _value(ends[-1], mark))]]
     if len(tokens) == 1 and tokens[0].kind is Kind.GROUP:
-        closed, tokens = tokens[0].text == "[", tokens[0].items
-        if closed and len(ends := split(tokens, Kind.SIGN, ",", ";")) == 2:
-            return [[(_value(ends[0], mark), _value(ends[1], mark))]]
+        bracket, tokens = tokens[0].text, tokens[0].items
+        ends = split(tokens, Kind.SIGN, ",", ";")
+        if (
+            mark.text == "in"
+            and bracket in _INTERVALS
+            and len(ends) == 2
+            and not any(t.kind is Kind.DOTS for t in tokens)
+        ):
+            below, above = _INTERVALS[bracket]
+            return [[(_value(ends[0], mark) + below, _value(ends[1], mark) - above)]]
     parts = [
         [_value(item, mark) for item in split(part, Kind.SIGN, ",", ";") if item]
         for part in split(tokens, Kind.DOTS)

@@ -84,15 +84,13 @@ def _with_sizes(
 def _read(system: list[Written], definitions: list[Definition], values: dict[Symbol, Expr]) -> Recovered:
     notes: list[Any] = []
     balances = [written for written in system if written.says is Says.BALANCE]
-    if not any(_runs_without_end(written) for written in balances):
-        dotted = next(
-            (at for at, written in enumerate(balances) if written.goes_on and not written.is_general), None
+    dotted = next((at for at, w in enumerate(balances) if w.goes_on and not w.is_general), None)
+    if dotted is not None and _needs_pattern(balances, dotted):
+        shown, closing = [w for w in balances[: dotted + 1] if not w.is_general], balances[dotted + 1 :]
+        balances.insert(dotted + 1, continued(shown, closing))
+        notes.append(
+            f"The dots after {balances[dotted].place} continue the pattern of the equations before them."
         )
-        if dotted is not None and not any(ranges_of(written) for written in balances):
-            balances.insert(dotted + 1, continued([w for w in balances[: dotted + 1] if not w.is_general]))
-            notes.append(
-                f"The dots after {balances[dotted].place} continue the pattern of the equations before them."
-            )
     rows = rates.settled(rows_of(balances, values, notes), definitions, notes)
     rows, laws = rates.with_laws([row.with_rates(lambda rate: put(rate, values)) for row in rows])
     top, stated = _stated_top(system, values)
@@ -110,6 +108,15 @@ def _read(system: list[Written], definitions: list[Definition], values: dict[Sym
         failures.append((len(faults), ModelError(faults[0])))
     needs = [error for _, error in failures if isinstance(error, NeedsValue)]
     raise needs[0] if needs else wrong_sign(rows) or min(failures, key=lambda failure: failure[0])[1]
+
+
+def _needs_pattern(balances: list[Written], dotted: int) -> bool:
+    """Whether no equation is the general one. After dots, and with none to follow, the m of Pₘ is a size."""
+    after = balances[dotted + 1 :]
+    letters = {symbol.name for written in after for term in written.terms for symbol in index_symbols(term)}
+    closes = not any(written.goes_on for written in after) and letters.isdisjoint("nijk")
+    general = any(map(_runs_without_end, balances[:dotted] if closes else balances))
+    return not general and not any(ranges_of(written) for written in balances)
 
 
 def _runs_without_end(written: Written) -> bool:
@@ -189,8 +196,12 @@ def _tops(options: list[list[Placed]], top: Expr, sizes: Sizes, cuts: bool) -> l
     if top is not oo or not ends or oo in ends or all(choices[0].runs is not None for choices in options):
         return [top]
     highest = max(ends, key=sizes)
+    dotted = any(choices[0].row.written.goes_on for choices in options if choices[0].runs is None)
+    last = options[-1][0]
+    if dotted and not last.row.general and (last.row.written.goes_on or not highest.free_symbols):
+        # The dots lead up to the last equation, which ends the chain unless more dots follow.
+        return [oo] if last.row.written.goes_on else [highest]
     if highest.free_symbols and not any(choices[0].row.general and choices[0].runs for choices in options):
-        dotted = any(choices[0].row.written.goes_on for choices in options if choices[0].runs is None)
         if cuts and not dotted:
             open_ended = next(choices[0].row.written for choices in options if choices[0].runs is None)
             raise ModelError(

@@ -55,6 +55,10 @@ class _Scanner:
         text = self.lexemes[at].text if 0 <= at < len(self.lexemes) else ""
         return self._near(offset + (1 if offset >= 0 else -1)) if text.isspace() and not spaces else text
 
+    def _in_subscript(self, offset: int) -> bool:
+        """Whether the lexeme at `offset` is the brace that opens a subscript."""
+        return self._near(offset) == "{" and self._near(offset - 1) == "_"
+
     def _read(self, text: str) -> list[tuple[Kind, str, str]]:
         if (gap := self._gap(text)) is not None:
             self.gap = max(self.gap, gap)
@@ -71,6 +75,8 @@ class _Scanner:
             return [(kind, meant, "")]
         if re.fullmatch(r"[0-9]*(\.|\{,\})?[0-9]+", text):
             return self._number(text.replace("{,}", "."))
+        if text in ("\\max", "\\min") and self._in_subscript(-2) and self._near(0) == "}":
+            return [(Kind.WORD, text[1:], "")]  # N_{\max}
         if text[0] in ".\\":
             return [(Kind.DOTS, "…", "") if text[0] == "." else (Kind.COMMAND, text[1:], "")]
         if text[0].isalpha():
@@ -129,7 +135,8 @@ class _Scanner:
             self.at += 2 if exponent[0][1].isdigit() else 3
             return [(Kind.NUMBER, text + exponent[0], "")]
         before = self._near(-2)
-        if not self.math and before[-1:].isalpha() and before[0] != "\\" and text.isdigit():
+        named = before[-1:].isalpha() and before[0] != "\\" and not self._in_subscript(-3)
+        if not self.math and named and text.isdigit():
             return [(Kind.SIGN, "_", ""), (Kind.NUMBER, text, "")]  # p0 and mu1
         return [(Kind.NUMBER, text, "")]
 
@@ -138,7 +145,7 @@ class _Scanner:
         if self._near(0) == "_" and joined in self.names:
             self.at += 2
             return [(Kind.LETTER, joined, "")]
-        if typed.lower() in spellings.FUNCTIONS:
+        if typed.lower() in spellings.FUNCTIONS and not (self._in_subscript(-2) and self._near(0) == "}"):
             return [(Kind.COMMAND, typed.lower(), "")]
         prose = (self.texts and not self.dollar) or not self.math
         whole = typed in spellings.GREEK_NAMES and (prose or len(typed) > 2 or typed == "mu")
@@ -190,7 +197,11 @@ def _nested(tokens: list[Token]) -> list[Token]:
             done.append(token)
             continue
         texts, partner = [done[at].text for at in opened], "\\{" if token.text == "." else token.text
-        if partner in texts[-1:] or (partner in texts and partner in ("{", "cases", "matrix")):
+        if opened and opened[-1] and done[opened[-1] - 1].text == "in" and {texts[-1], partner} == {"[", "("}:
+            at = opened.pop()  # a half-open interval
+            text = "[)" if partner == "(" else "(]"
+            done[at:] = [replace(done[at], kind=Kind.GROUP, text=text, items=tuple(done[at + 1 :]))]
+        elif partner in texts[-1:] or (partner in texts and partner in ("{", "cases", "matrix")):
             abandon(len(texts) - texts[::-1].index(partner))
             at = opened.pop()
             text = "cases" if token.text == "." else partner

@@ -155,7 +155,7 @@ ACCENTS = {"\u0304": "bar", "\u0305": "bar", "\u0302": "hat", "\u0303": "tilde",
 
 #: Two letters in a row are a product, unless they are one of these.
 SHORT_WORDS = _words(
-    "if or is of to in on at by as so we it be an no eq se si et ou où en de la le el il di da un al ed "
+    "if or is of to up in on at by as so we it be an no eq se si et ou où en de la le el il di da un al ed "
     "es im zu wo om og op na do po ja em os"
 )
 #: The only words that plain text may have round a lone formula. Any other is a name.

@@ -6,9 +6,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from itertools import dropwhile, pairwise
+from itertools import dropwhile, islice, pairwise
 
 from symq.parsing.latex.tokens import Gap, Kind, Token, Tokens, relations, rows_of, walk
+from symq.parsing.latex.wording import in_signs
 
 _JOINS = ("+", "-", "*", "/", "^", "_")
 
@@ -55,7 +56,7 @@ def statements_of(tokens: Tokens, spread_cases: bool = True) -> list[Statement]:
     """With `spread_cases`, "a = cases" becomes one equation for each case."""
     found: list[Statement] = []
     block = row = section = 0
-    for run in _runs(_without_labels(_opened(tokens, spread_cases))):
+    for run in _runs(_without_labels(in_signs(_opened(tokens, spread_cases)))):
         for piece in _pieces(run):
             first, role = piece[0], _role(piece)
             block, row = (
@@ -149,6 +150,7 @@ def _without_labels(tokens: list[Token]) -> list[Token]:
         before = kept[-1] if kept and token.gap < Gap.BLOCK else None
         joined = before is not None and (before.is_sign(*_JOINS) or before.kind is Kind.RELATION)
         indexed = len(kept) > 1 and (kept[-2].is_sign("_") or kept[-1].is_group("(")) and token.gap > Gap.NONE
+        indexed = indexed or (token.gap > Gap.NONE and _ends_in_range(kept))
         apart = before is None or token.gap >= Gap.WIDE or _separates(before) or indexed
         ends = after is None or after.gap >= Gap.WIDE or _separates(after)
         if numbered and apart and ends and not joined and not (after and after.kind is Kind.RELATION):
@@ -156,6 +158,12 @@ def _without_labels(tokens: list[Token]) -> list[Token]:
         else:
             kept.append(token)
     return kept
+
+
+def _ends_in_range(kept: list[Token]) -> bool:
+    """Whether these end in a bound, as n < 5 and n = 1, …, K do. No bound is multiplied by a (3)."""
+    marks = (t for t in kept[:-6:-1] if t.kind in (Kind.RELATION, Kind.DOTS))
+    return any(mark.text != "==" for mark in islice(marks, 1)) and _is_bound(kept[-1:])
 
 
 def _leads_to_label(kept: list[Token]) -> bool:
@@ -273,4 +281,6 @@ def _continues_list(found: list[Statement], statement: Statement) -> bool:
     if len(found) < 2 or statement.role not in (Role.FRAGMENT, Role.DOTS) or statement.row != found[-2].row:
         return False
     listing = found[-2].role is Role.CONDITION and relations(found[-2].tokens)[-1].text == "=="
-    return listing and found[-1].tokens[0].is_sign(",") and statement.block == found[-2].block
+    mark, counts = found[-1].tokens[0], statement.role is Role.DOTS or _is_bound(statement.tokens)
+    joined = mark.is_sign(",") or (mark.is_sign(";") and mark.end - mark.start == 1 and counts)
+    return listing and joined and statement.block == found[-2].block

@@ -16,12 +16,14 @@ from symq.parsing.latex.attaching import attach
 from symq.parsing.latex.definitions import Definition, read_definitions
 from symq.parsing.latex.equations import Says, Written, read_equation
 from symq.parsing.latex.leftovers import refuse_leftovers
+from symq.parsing.latex.lettering import phase_letters, with_two_indices
 from symq.parsing.latex.recovery import recover
 from symq.parsing.latex.scanning import scan
 from symq.parsing.latex.source import Source
 from symq.parsing.latex.statements import Role, Statement, statements_of
 from symq.parsing.latex.tokens import relations, walk
 from symq.parsing.latex.unknowns import has_glued_indices, indexed_letters
+from symq.parsing.latex.wording import AND_SO_ON
 
 MAX_EQUATIONS = 2_000
 #: A definition belongs to a system if at most this many lines of text lie between them.
@@ -29,7 +31,6 @@ _NEAR = 3
 #: With more paragraphs of equations than this under one heading, only they and their whole are tried.
 _MOST_JOINED = 8
 _USUAL_UNKNOWNS = ("P", "p", "pi", "Pi")
-_AND_SO_ON = ("etc", "ecc", "usw", "and so on", "and so forth", "così via")
 _SOME_LEVELS = {
     "even",
     "odd",
@@ -87,6 +88,11 @@ def read_document(text: str, lines: tuple[int, int] | None) -> Document:
     source = Source(text, lines)
     statements = statements_of(scan(source))
     attach(statements)
+    for _, part in groupby(statements, key=lambda statement: statement.section):
+        section = list(part)
+        letters = phase_letters(section)
+        for statement in section if letters else ():
+            statement.tokens = with_two_indices(statement.tokens, letters, letters[0])
     places = [at for at, statement in enumerate(statements) if statement.role is Role.EQUATION]
     if len(places) > MAX_EQUATIONS:
         raise ParseError(
@@ -119,7 +125,7 @@ def _in_context(written: Written, statements: list[Statement], at: int) -> Writt
         if statement.role in (Role.EQUATION, Role.HEADING):
             break
         words += f" {text.rstrip(' .')}" if statement.role is Role.WORDS else ""
-        if statement.role is Role.DOTS or words.strip() in _AND_SO_ON:
+        if statement.role is Role.DOTS or words.strip() in AND_SO_ON:
             return replace(written, goes_on=True)
         if statement.row == written.statement.row and written.says is Says.BALANCE:
             limiting = statement.role is Role.WORDS and _SOME_LEVELS & set(text.split())

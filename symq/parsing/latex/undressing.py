@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from symq.parsing.latex import spellings
 from symq.parsing.latex.tokens import Gap, Kind, Token, Tokens, rows_of, spelling
+from symq.parsing.latex.wording import RANGE_WORDS
 
 _DRESSES = spellings.TEXTS | spellings.FONTS | spellings.WRAPPERS | {"bar", "hat", "tilde", "dot"}
 
@@ -56,6 +57,9 @@ def _group(group: Token) -> list[Token]:
 
 def _command(command: Token, ahead: list[Token]) -> list[Token]:
     name = command.text
+    if name == "tag" and any(token.kind is Kind.RELATION for token in ahead[-1].items):
+        first, *rest = ahead.pop().items  # a range that is set as the label
+        return [replace(first, gap=Gap.QUAD), *rest]
     if name in spellings.SKIPPED:
         del ahead[-2 if ahead[-1].is_sign("*") else -1 :]
         if name == "hspace" and ahead:
@@ -90,7 +94,9 @@ def _lettered(command: Token, argument: Token, inner: list[Token]) -> list[Token
         return [replace(inner[0], kind=Kind.WORD)]  # \text{ e }, with its spaces, is "and"
     if command.text in spellings.TEXTS and len(inner) > 1 and not any(t.kind is Kind.RELATION for t in inner):
         text = "".join(" " * bool(token.gap) + token.text for token in inner).strip()
-        if any(token.kind is Kind.WORD for token in inner) and not any(t.kind is Kind.DOTS for t in inner):
+        kinds = {token.kind for token in inner}
+        ranged = kinds & {Kind.LETTER, Kind.NUMBER} and RANGE_WORDS & set(text.split())
+        if Kind.WORD in kinds and Kind.DOTS not in kinds and not ranged:
             return [replace(argument, kind=Kind.WORD, text=text, items=())]
     return [
         replace(token, font=command.text, end=max(token.end, argument.end * (len(inner) == 1)))
