@@ -10,7 +10,7 @@ from typing import Any
 from symq.api.chains import Chain
 from symq.api.problem import Problem, Reading
 from symq.parsing.latex.balances import line_range, read_balance, text_of
-from symq.solvers.chains.registry import CHAIN_METHODS
+from symq.solvers.chains.registry import METHODS_OR_REASON
 
 
 def _read(text: str, lines: tuple[int, int] | None, given: Mapping[str, object]) -> Reading:
@@ -24,4 +24,4 @@ def balance(latex: str | os.PathLike[str], /, *, lines: Any = None, **parameters
     `lines`, such as "12-30", picks one of several systems. The first step of each derivation shows how the
     equations were read.
     """
-    return Chain(Problem.of(partial(_read, text_of(latex), line_range(lines)), parameters, CHAIN_METHODS))
+    return Chain(Problem.of(partial(_read, text_of(latex), line_range(lines)), parameters, METHODS_OR_REASON))

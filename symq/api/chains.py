@@ -15,7 +15,7 @@ from symq.errors import ModelError, suggestion
 from symq.models import ONLY_PHASE, Phase
 from symq.parsing.rules import read_rules
 from symq.render.models import rules_text
-from symq.solvers.chains.registry import CHAIN_METHODS
+from symq.solvers.chains.registry import METHODS_OR_REASON
 from symq.symbols import n, t
 
 
@@ -38,7 +38,7 @@ class Chain(Model):
         return self._ask("p0")
 
     def probability(self, level: Any = None, phase: Phase | None = None) -> Formula:
-        """The probability of one state. With no level it is a formula in n; with no phase, over all phases."""
+        """The probability of one state: a formula in n with no level, and over all phases with no phase."""
         if phase is None:
             return self.level.pmf(level)
         return self._ask("probability", argument(level, "probability", n), self._phase(phase))
@@ -67,4 +67,4 @@ def _read(rules: str, time: str, given: Mapping[str, object]) -> Reading:
 
 def chain(rules: str, /, *, time: str = "continuous", **parameters: Any) -> Chain:
     """A chain from transition rules, one to a line, such as "n -> n + 1 : lam"."""
-    return Chain(Problem.of(partial(_read, rules, time), parameters, CHAIN_METHODS))
+    return Chain(Problem.of(partial(_read, rules, time), parameters, METHODS_OR_REASON))

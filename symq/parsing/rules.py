@@ -20,6 +20,7 @@ from symq.parsing.values import assignments, match, read_value
 from symq.symbols import n
 
 MAX_RULES = 20_000
+MAX_SIZE = 100
 
 _GRAMMAR = r"""
 rule: state ARROW state COLON sum ("if" condition)?
@@ -30,6 +31,7 @@ PHASE: /\*|"[^"]+"|'[^']+'|[^\s(),"']+/
 """
 _COMMENT = re.compile(r"""((?:[^#"']|"[^"]*"|'[^']*'|["'])*)#.*""")
 _QUOTED = re.compile(r""""[^"]*"|'[^']*'""")
+_ONE_RULE = re.compile(r"""(?:"[^"]{1,200}"|'[^']{1,200}'|[^;])+""")
 #: A name after a comma, with a number or a spaced term added to it: the m + 1 of (n, m + 1).
 _SHIFTED = re.compile(r",\s*(?:m(?:ax|in)\(\s*)?([^\W\d]\w*)(?:\s*[-+−]\s*\d+\s*[,)]|\s+[-+−]\s|\s*\+\s*\w)")
 _EVERY = "*"
@@ -106,13 +108,16 @@ def _written_rules(text: str) -> list[Rule]:
             _COMMENT.fullmatch(line) if "#" in line and line.count("'") + line.count('"') < 20 else None
         )
         code = commented[1] if commented else line.partition("#")[0]
-        if code.strip():
-            _refuse_second_level(code, number)
+        for part in (part for part in _ONE_RULE.finditer(code) if part[0].strip()):
+            _refuse_second_level(part[0], number)
             try:
-                rules.append(replace(read(code, builder, "rule", _GRAMMAR), line=number))
+                rules.append(replace(read(part[0], builder, "rule", _GRAMMAR), line=number))
             except ParseError as error:
-                indent = len(code) - len(code.lstrip())
-                raise ParseError(error.problem, number, max(error.column, indent + 1)) from None
+                indent = len(part[0]) - len(part[0].lstrip())
+                column = part.start() + max(error.column, indent + 1)
+                raise ParseError(error.problem, number, column) from None
+            if len(rules) > MAX_RULES:
+                raise ParseError(f"a chain may have at most {MAX_RULES} rules", number)
     if not rules:
         raise ParseError("expected at least one rule, such as 'n -> n + 1 : lam'")
     return rules
@@ -158,8 +163,12 @@ def with_values(
     """Make the chain, with the keyword arguments in place: batch laws, sequences, then plain values."""
     values = {name: read_value(value, name, (n,)) for name, value in given.items() if value is not None}
     used: set[str] = set()
-    rules = [_with_sequences(_with_batch(rule, values, used), values, used) for rule in rules]
-    general = Rules(tuple(rules), phases, discrete)
+    least = _least_batch(rules)
+    rules = [made for rule in rules for made in _with_batch(rule, values, used, least)]
+    # A table that has become rates must still add up to 1.
+    of_laws = tuple(c for name in sorted(used) for c in laws.batch_law(values[name], name).constraints)
+    rules = [_with_sequences(rule, values, used) for rule in rules]
+    general = Rules(tuple(rules), phases, discrete, of_laws)
     plain = {name: value for name, value in values.items() if name not in used}
     for name, value in plain.items():
         if isinstance(value, Expr) and any(symbol.name == "n" for symbol in value.atoms(Symbol)):
@@ -169,12 +178,12 @@ def with_values(
     return general.subs(assignments(plain, general.parameters))
 
 
-def _with_batch(rule: Rule, values: dict[str, Any], used: set[str]) -> Rule:
-    """Move a term of the target that stands for a law into the rule's batch."""
+def _with_batch(rule: Rule, values: dict[str, Any], used: set[str], least: int) -> list[Rule]:
+    """Move a term of the target that stands for a law into the batch. A general one starts at `least`."""
     for symbol in sorted(rule.target.free_symbols - {n}, key=str):
         name = next((name for name in values if match(name, [symbol])), None)
         if name is None and symbol.name == _GENERAL_BATCH:
-            law: laws.BatchLaw = laws.GeneralBatch.named(symbol.name)
+            law: laws.BatchLaw = laws.GeneralBatch.named(symbol.name, least)
         elif name is not None and (
             isinstance(values[name], laws.Law | dict) or hasattr(values[name], "support")
         ):
@@ -182,10 +191,30 @@ def _with_batch(rule: Rule, values: dict[str, Any], used: set[str]) -> Rule:
             used.add(name)
         else:
             continue
-        if rule.batch is not None or (rule.target - symbol).has(symbol):
-            raise ModelError(f"A random jump can only be added, once, as in n + {symbol}: see {rule.place}.")
+        if rule.batch is not None or sympy.Tuple(rule.target - symbol, rule.rate, rule.condition).has(symbol):
+            sized = _for_each_size(rule, symbol, law)
+            return [made for each in sized for made in _with_batch(each, values, used, least)]
         rule = replace(rule, target=rule.target - symbol, batch=law)
-    return rule
+    return [rule]
+
+
+def _for_each_size(rule: Rule, symbol: Symbol, law: laws.BatchLaw) -> list[Rule]:
+    """A jump that is not simply added, as in min(n + X, K) or n - X, is one rule for each of its sizes."""
+    if not (law.largest.is_Integer and law.largest <= MAX_SIZE) or len(rule.target.free_symbols) > 3:
+        raise ModelError(
+            f"A random jump can only be added, once, as in n + {symbol}: see {rule.place}. For other uses "
+            f"give a table of sizes up to {MAX_SIZE}, as in {symbol}={{1: 0.5, 3: 0.5}}."
+        )
+    sizes = [sympy.Integer(size) for size in range(law.smallest, law.largest + 1)]
+    chances = [(size, law.pmf(size)) for size in sizes]
+    return [replace(rule, rate=rule.rate * p).subs({symbol: size}) for size, p in chances if p != 0]
+
+
+def _least_batch(rules: list[Rule]) -> int:
+    """0 if X counts the arrivals during a fall, as in n - 1 + X, where it may be none; otherwise 1."""
+    targets = [r.target for r in rules if any(s.name == _GENERAL_BATCH for s in r.target.free_symbols)]
+    sums = sympy.Tuple(*targets).atoms(sympy.Add)
+    return 0 if any(n in part.args and part.as_coeff_Add()[0] < 0 for part in sums) else 1
 
 
 def _with_sequences(rule: Rule, values: dict[str, Any], used: set[str]) -> Rule:

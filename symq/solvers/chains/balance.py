@@ -88,12 +88,14 @@ def _without_self_loop(move: Move) -> Move:
 
 
 def _spans(moves: list[Move], phases: tuple[Phase, ...]) -> dict[Phase, Any] | None:
-    """The range of levels in each phase that is reached. None with one phase, or if it rests on a symbol."""
-    tracks = tracks_of(moves) if len(phases) > 1 else None
+    """The levels that each phase reaches. None if they rest on a symbol, or for one endless phase."""
+    tracks = tracks_of(moves)
     if tracks is None:
         return None
     reach, spans = Reach(tracks, phases), {}
     endless = reach.endless(reach.reached)
+    if endless and len(phases) == 1:
+        return None
     for phase, bits in reach.reached.items():
         if bits:
             low, high = (bits & -bits).bit_length() - 1, bits.bit_length() - 1

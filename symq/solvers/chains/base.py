@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import Any
 
 import sympy
-from sympy import Expr
+from sympy import Expr, Symbol
 
+from symq.errors import NotDerivable
 from symq.laws import BatchLaw
 from symq.models import Phase, Rules
 from symq.solvers.chains.balance import balance_step, batch_transforms
@@ -16,6 +17,12 @@ from symq.solvers.solution import Solution, Unanswered
 from symq.solvers.variables.laws import Sizes
 from symq.solvers.variables.variable import IN_SYSTEM, Count, Names
 from symq.steps import Board, Kind, Result, Step, name
+from symq.symbols import keyword
+
+
+def needs_a_value(symbol: Symbol, reason: str) -> NotDerivable:
+    word = keyword(symbol)
+    return NotDerivable(f"{reason} Give {word} a value when the chain is built, as in {word}=3.")
 
 
 class ChainSolution(Solution):
@@ -48,7 +55,7 @@ class ChainSolution(Solution):
         return self.level.density(sympy.S.Zero)
 
     def probability(self, level: Expr | None, phase: Phase) -> Result:
-        """The probability of one state; a formula in n when `level` is None. This one is for a single phase."""
+        """The probability of one state, or a formula in n when `level` is None, for a single phase."""
         return self.level.density() if level is None else self.level.density(level)
 
     def phase_probability(self, phase: Phase) -> Result:

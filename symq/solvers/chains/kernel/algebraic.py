@@ -21,10 +21,10 @@ from symq.algebra.inversion import divided
 from symq.errors import NotDerivable
 from symq.laws import BatchLaw, Discrete
 from symq.models import Phase
+from symq.solvers.chains.base import needs_a_value
 from symq.solvers.chains.kernel.elimination import MAX_TERMS, ONE, Elimination, Row, add, combined
 from symq.solvers.chains.kernel.layout import Layout, Part, Total
 from symq.solvers.chains.kernel.local import Local, over_one_denominator
-from symq.solvers.chains.kernel.outline import needs_a_value
 from symq.solvers.chains.kernel.roots import Factor, Roots, radicals
 from symq.solvers.once import once
 from symq.solvers.variables.laws import Sizes

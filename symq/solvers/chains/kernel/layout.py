@@ -12,8 +12,9 @@ from sympy import Expr
 from symq.errors import NotDerivable
 from symq.laws import BatchLaw
 from symq.models import Phase
+from symq.solvers.chains.base import needs_a_value
 from symq.solvers.chains.kernel.elimination import Row, add
-from symq.solvers.chains.kernel.outline import Outline, needs_a_value
+from symq.solvers.chains.kernel.outline import Outline
 from symq.solvers.chains.reach import State, Track
 from symq.symbols import z
 

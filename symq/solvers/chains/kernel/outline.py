@@ -15,17 +15,13 @@ from sympy import Expr, Symbol
 
 from symq.algebra.constraints import in_order
 from symq.algebra.field import Field
-from symq.errors import ModelError, NotDerivable
+from symq.errors import ModelError
 from symq.laws import Discrete
 from symq.models import Phase, Rules
+from symq.solvers.chains.base import needs_a_value
 from symq.solvers.chains.moves import Move, at_least, moves_of, solved
 from symq.solvers.chains.reach import MAX_LEVEL, Reach, States, Track, described, listed, tracks_of
-from symq.symbols import keyword, n, z
-
-
-def needs_a_value(symbol: Symbol, reason: str) -> NotDerivable:
-    name = keyword(symbol)
-    return NotDerivable(f"{reason} Give {name} a value when the chain is built, as in {name}=3.")
+from symq.symbols import n, z
 
 
 def _plain_moves(move: Move, thresholds: set[Symbol]) -> Iterator[Move]:

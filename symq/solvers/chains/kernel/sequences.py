@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 from sympy import Expr
+from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.field import Field, Ratio
 from symq.algebra.inversion import partial_fractions
@@ -55,10 +56,24 @@ class Level(Count):
         super().__init__(working.board, names, lambda: Function(working, phases, names.moment(1)))
         self.working, self.phases, self.label = working, phases, label
 
+    def moment_from_transform(self, order: int) -> Result:
+        if order == 1 or not self._is_long(self.moment(1)):
+            return super().moment_from_transform(order)
+        parts = [(stirling(order, r), self.source.derivative(r)) for r in range(1, order + 1)]
+        named, value = (sympy.Add(*(w * getattr(p, side) for w, p in parts)) for side in ("name", "value"))
+        text = "The derivatives at 1 are factorial moments. Combine them into a power, and leave them apart."
+        uses = [part for _, part in parts]
+        return self.board.conclude(text, self.names.moment(order), named, value, uses=uses, tidy=False)
+
+    @staticmethod
+    def _is_long(mean: Result) -> bool:
+        """Whether regrouping what is built from the mean would take seconds, and shorten nothing."""
+        return sympy.count_ops(mean.value) > _LARGEST_SPLIT // 4
+
     @once
     def var(self) -> Result:
         first, second = self.moment(1), self.moment(2)
-        if sympy.count_ops(first.value) <= _LARGEST_SPLIT // 4:
+        if not self._is_long(first):
             return super().var()
         label = name(rf"\mathrm{{Var}}[{self.names.letter}]")()
         sides = label, second.name - first.name**2, second.value - first.value**2

@@ -19,9 +19,9 @@ from symq.algebra.constraints import Constraint, Domain
 from symq.algebra.sampling import admissible_points, holds
 from symq.errors import SymqError
 from symq.laws import Discrete
+from symq.solvers.chains.base import needs_a_value
 from symq.solvers.chains.kernel.in_symbols import InSymbols
 from symq.solvers.chains.kernel.nodes import Generating
-from symq.solvers.chains.kernel.outline import needs_a_value
 from symq.symbols import keyword, z
 
 #: How many values are compared beyond the least that the working covers: enough to show a short period.

@@ -122,10 +122,10 @@ class Truncated(Distribution):
         self.board, self.clock, self.parameters = board, clock, rules.parameters
         self.cuts = _Cuts(rules, bool(clock), turning, growth)
         text = (
-            f"{why} It is computed on evaluation: the chain is cut off at a level and solved as a "
-            "finite chain, "
-            "and that level is doubled until what lies near it is too small to change the digits "
-            "that are asked for."
+            f"{why} So the result is not a formula, but a number computed from a truncation: the chain is "
+            "cut off at a level and solved as a finite chain, and that level is doubled until what lies near "
+            "it is too small to change the digits that are asked for. The error of the truncation is "
+            "estimated in this way, and not proved."
         )
         self.solved = step(text, uses=[stated], kind=Kind.PRINCIPLE)
 
