@@ -69,6 +69,8 @@ def reporting_errors(arguments: Sequence[str]) -> Iterator[None]:
             with suppress(OSError):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             _stop(PIPE_CLOSED)
+        except OSError as error:  # such as a full disk under the output
+            _stop(BAD_INPUT, f"Error: {error}")
         except Exception as error:
             if sys.flags.dev_mode:
                 raise

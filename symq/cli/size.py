@@ -9,8 +9,10 @@ import click
 from symq.api.sizing import search
 from symq.cli.common import json_option, only_values, quantity
 from symq.cli.console import echo, echo_json
+from symq.cli.mistakes import remedy
 from symq.cli.values import model_and_rest, number, sweep
 from symq.errors import ModelError, NotDerivable
+from symq.models import Station
 from symq.parsing.values import match
 
 
@@ -35,14 +37,21 @@ def command(
 
     For example, the fewest servers: symq size M/M/c Wq --for c --at-most 0.1 lam=8 mu=1
     """
-    given = only_values(values)
+    given = only_values(values, model)
+    if "=" in wanted.partition("(")[0]:
+        raise ModelError("Name a quantity after the model, as in: symq size M/M/c Wq --for c --at-most 0.1")
     if (at_most is None) == (at_least is None):
         raise click.UsageError("Give one target: either --at-most or --at-least.")
+    target = at_least if at_most is None else at_most
+    if target and number(target, name) is None:
+        advice = remedy(name, target) or "Give one number, as in 0.1 or 1/3."
+        raise ModelError(f"Cannot read the target {target}. {advice}")
     if name in given:
         raise ModelError(f"{name} is what is solved for, so it cannot be given a value too.")
     if any(sweep(value, other) for other, value in given.items()):
         raise ModelError("size takes one value for each parameter. Ranges are for eval.")
     built, rest = model_and_rest(model, given)
+    _check_open(built, name, model)
 
     def at(value: float) -> Any:
         fixed, left = model_and_rest(model, given | {name: value})
@@ -56,7 +65,7 @@ def command(
         if not any(c.value == symbol and c.domain.integer for c in built._problem.model.constraints):
             raise
         others = [float(found) for k, v in given.items() if (found := number(v, k)) is not None]
-        goal = (at_least if at_most is None else at_most, at_least is None)
+        goal = (target, at_least is None)
         value = search(at, at, goal, (wanted, name), True, others)
         reached = at(value)
     else:
@@ -66,3 +75,10 @@ def command(
         echo_json({"model": model, "quantity": wanted, "parameter": name, "value": value, "reached": reached})
     else:
         echo(f"{name} = {value:.11g}\n{wanted} = {reached:.11g}")
+
+
+def _check_open(built: Any, name: str, text: str) -> None:
+    """The servers, the capacity and the population can be found only if the notation leaves them a letter."""
+    model = built._problem.model
+    if name in ("c", "K", "N") and isinstance(model, Station) and match(name, model.parameters) is None:
+        raise ModelError(f"{text} has no {name} to find. Write the letter in its place, as in M/M/c/K/N.")

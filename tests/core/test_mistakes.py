@@ -41,6 +41,10 @@ def run(line):
         ("derive M/M/1 -q waiting_time.quantile(95%)", "as in quantile(0.99)"),
         ("derive M/M/1 -q waiting_time.sf(t=2)", "as in sf(2)"),
         ("derive M/M/1 -q L,W", "each quantity by itself"),
+        ("size M/M/3 Wq --for c --at-most 1 lam=5 mu=1", "M/M/3 has no c to find"),
+        ("size M/M/c --for c --at-most 1 lam=5 mu=1", "Name a quantity"),
+        ("size M/M/c wait_probability --for c --at-most 20% lam=5 mu=1", "0.2 for 20%"),
+        ("size M/M/c Wq --for c --at-most 20s lam=5 mu=1", "Leave the unit out"),
         ("check M/M/1 rho/(1-rho) L", "The quantity comes before the claim"),
         ("check M/M/1 L rho / (1-rho)", "Put quotes around"),
     ],
@@ -83,7 +87,12 @@ def test_a_settled_stability_condition_is_a_sentence(lam, verdict):
 
 
 @pytest.mark.parametrize(
-    ("error", "status", "said"), [(KeyboardInterrupt(), 130, "Interrupted"), (KeyError("x"), 70, "KeyError")]
+    ("error", "status", "said"),
+    [
+        (KeyboardInterrupt(), 130, "Interrupted"),
+        (KeyError("x"), 70, "KeyError"),
+        (OSError(28, "No space"), 2, "No space"),
+    ],
 )
 def test_only_a_failed_claim_exits_with_1(monkeypatch, error, status, said):
     def fail(*_):
