@@ -31,6 +31,7 @@ from symq.symbols import keyword, n, rho, t
 
 #: A plot that cannot be had for one of these reasons is left out, with a note.
 _NO_PLOT = (ModelError, NotDerivable, PrecisionError, UnstableError)
+_AGAINST_LOAD = "the mean against the load"
 _NO_FORMULA = "no exact formula was derived for it"
 _RUN_LENGTH = 100_000
 _CURVE_POINTS, _MOST_BARS = 40, 40
@@ -43,7 +44,7 @@ def exhibits(point: Point, shown: Problem, seed: int) -> list[Block]:
     plots = _Plots(point, shown, seed)
     blocks: list[Block] = [Heading(line("Checks and plots")), *_verification(point, seed)]
     wanted = {
-        "the mean against the load": plots.against_load,
+        _AGAINST_LOAD: plots.against_load,
         "the distribution": plots.distribution,
         "the tail of the wait": plots.tail,
     }
@@ -56,9 +57,13 @@ def exhibits(point: Point, shown: Problem, seed: int) -> list[Block]:
         except _NO_PLOT as error:
             # The advice in the error is for whoever runs symq, and not for the report's reader.
             why = _NO_FORMULA if isinstance(error, NotDerivable) else "its formula could not be evaluated"
-            blocks.append(Paragraph(line(f"There is no plot of {subject}, since {why}.")))
+            blocks.append(_left_out(subject, why))
     progress.report("plotting", 3, 3)
     return blocks
+
+
+def _left_out(subject: str, why: str) -> Block:
+    return Paragraph(line(f"There is no plot of {subject}, since {why}."))
 
 
 def _verification(point: Point, seed: int) -> list[Block]:
@@ -66,7 +71,10 @@ def _verification(point: Point, seed: int) -> list[Block]:
         table = verify(point.problem, point.values, seed)
     except (ModelError, NotDerivable) as error:
         return [Paragraph(line(f"The formulas were not verified. {error}"))]
-    text = "Each derived value is set beside a direct numerical solution and a simulated interval."
+    solved = any(row.solved is not None for row in table.rows)
+    text = (
+        f"Each derived value is set beside {'a direct numerical solution and ' * solved}a simulated interval."
+    )
     return [Paragraph(line(text)), *verification_blocks(table.rows, table.notes, table.ok)]
 
 
@@ -94,6 +102,7 @@ class _Plots:
 
     def against_load(self) -> Iterator[Block]:
         if (opened := self._opened()) is None:
+            yield _left_out(_AGAINST_LOAD, "the model has no one rate to vary")
             return
         problem, values = opened
         answer, condition = answer_to(problem, "L"), problem.answer(Question().then("stability"))
@@ -101,6 +110,7 @@ class _Plots:
         keywords = {match(name, answer.parameters): name for name in values}
         symbol = next((p for p in answer.parameters if p in keywords and p not in whole), None)
         if symbol is None:
+            yield _left_out(_AGAINST_LOAD, "the model has no one rate to vary")
             return
         given = keywords[symbol]
         here, mean = float(number_in(values[given], given)), Caller(answer)

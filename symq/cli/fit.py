@@ -10,6 +10,7 @@ import click
 
 from symq.cli.console import echo, echo_json
 from symq.errors import DataError, ModelError, suggestion
+from symq.render.screen import legible
 
 if TYPE_CHECKING:
     from symq.fitting.results import Candidate
@@ -54,7 +55,7 @@ def command(
         }
         echo_json(fields | {"against": tested and _tests(tested), "warnings": result.warnings})
         return
-    echo(result._text(confidence) + (f"\nAgainst {tested}" if tested else ""))
+    echo(result._text(confidence, legible) + (f"\nAgainst {tested}" if tested else ""))
     for warning in result.warnings:
         echo(f"Warning: {warning}", err=True)
 

@@ -6,7 +6,7 @@ import io
 import math
 import numbers
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -179,13 +179,13 @@ class Fit:
             files.write_whole(path, picture.getvalue())
         return axes
 
-    def _text(self, confidence: float = 0.95) -> str:
+    def _text(self, confidence: float = 0.95, spelled: Callable[[str], str] = str) -> str:
         sample, (low, high) = self._sample, self.interval(confidence)
         what = "gaps between instants" if sample.gaps else "grouped values" if sample.groups else "values"
         source = (f" from {sample.label}" if sample.label else "") + (
             f", in {self.unit}" if self.unit else ""
         )
-        table = [("law", "ΔBIC", "χ² p", "KS p")]
+        table = [("law", spelled("ΔBIC"), spelled("χ² p"), "KS p")]
         least = min(candidate.bic for candidate in self.candidates.values())
         for c in self.candidates.values():
             behind = "0.0" if c.bic == least else f"{c.bic - least:.1f}" if c.bic - least < 1e9 else "-"

@@ -57,8 +57,11 @@ def to_ascii(text: str) -> str:
         "(.)([\u0303\u0304])", rf"{_EDGE}\1\2{_EDGE}", unicodedata.normalize("NFD", text.replace("≠", "!="))
     )
     text = re.sub(r"[^\x00-\x7f]", lambda found: _spelled(found[0]), text)
-    # A small Greek letter before a bracket multiplies it; a capital, such as Π, is a function.
-    text = re.sub(rf"(?<={_EDGE})([a-z]+){_EDGE}(?=\()", lambda m: m[1] + " " * (m[1] != "sqrt"), text)
+    # A small Greek letter before a bracket multiplies it, unless the bracket holds a state such as (n, i).
+    # A capital, such as Π, is a function.
+    text = re.sub(
+        rf"(?<={_EDGE})([a-z]+){_EDGE}(?=\((?![^()]*,))", lambda m: m[1] + " " * (m[1] != "sqrt"), text
+    )
     text = re.sub(rf"(?<=[\w)']){_EDGE}+(?=[A-Za-z0-9])", " ", text)
     return text.replace(_EDGE, "")
 

@@ -27,9 +27,13 @@ def derivation_text(steps: Sequence[Step], sources: bool = False) -> str:
     return "\n".join(lines)
 
 
-def table_text(rows: Sequence[Sequence[str]]) -> str | None:
-    """Columns under a header row; None if they are too wide for the terminal."""
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
     cells = [[legible(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def table_text(rows: Sequence[Sequence[str]]) -> str | None:
+    """Columns under a header row; None if they are too wide for the terminal."""
+    lines = aligned(rows)
     return "\n".join(lines) if max(map(len, lines)) <= columns() else None

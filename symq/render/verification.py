@@ -8,7 +8,7 @@ from typing import Any
 from symq.render.document import Block, Paragraph, Span, decimal, line, table
 from symq.render.notation import quantity_words
 from symq.render.screen import fitted
-from symq.render.terminal import table_text
+from symq.render.terminal import aligned, table_text
 
 _HEADER = ("quantity", "derived", "solved", "simulated", "")
 
@@ -25,7 +25,7 @@ def verification_text(rows: Sequence[Any], notes: Sequence[str], ok: bool) -> st
         cells.append((row.quantity, f"{row.derived:.8g}", solved, interval, "ok" if row.ok else "FAILS"))
     body = table_text(cells)
     if body is None:  # the names leave no room, so each goes on a line of its own
-        numbers = (table_text([row[1:] for row in cells]) or "").split("\n")
+        numbers = aligned([row[1:] for row in cells])
         body = "\n".join(f"{row[0]}\n    {rest}" for row, rest in zip(cells, numbers, strict=True))
     return "\n".join([body, fitted("\n".join([*notes, _verdict(ok)]), hanging=0)])
 

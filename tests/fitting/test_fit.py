@@ -199,3 +199,10 @@ def test_files_as_values_on_the_command_line(tmp_path):
 def test_the_table_of_laws_fits_a_terminal():
     table = symq.fit(edges=range(80, 151, 10), counts=[8, 15, 21, 23, 16, 9, 8])
     assert max(map(len, repr(table).splitlines())) <= 80
+
+
+def test_the_table_of_laws_lines_up_in_ascii(tmp_path):
+    (tmp_path / "t.csv").write_text("1.8\n0.9\n3.1\n2.2\n1.4\n")
+    lines = CliRunner(charset="ascii").invoke(main, ["fit", str(tmp_path / "t.csv")]).stdout.splitlines()
+    assert "Delta BIC" in lines[4]
+    assert len(lines[4]) == len(lines[5])

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import symq
+from symq.render.screen import to_ascii
 
 matplotlib.use("agg")
 BALANCED = symq.HyperExponential.balanced(p="p", mean="1/mu")
@@ -137,3 +138,17 @@ def test_a_parameter_named_e_is_not_eulers_number():
     transform = symq.queue("M/D/1", lam="e").waiting_time.lst()
     assert "𝖾(1 − e^(−s/μ))" in str(transform)
     assert r"\mathsf{e} (1 - e^{-s/\mu})" in transform.latex()
+
+
+def test_the_stages_of_a_service_read_well():
+    text = str(symq.queue("M/E_k/1").L.derivation)
+    assert "(n ≥ 1 and 1 ≤ i ≤ k)" in text
+    assert "k mu pi(1, k)" in to_ascii(text)
+
+
+def test_tables_keep_their_numbers_in_the_narrowest_terminal(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "20")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    assert "0.42857143" in str(symq.queue("M/M/1").verify(lam=0.3, mu=1, seed=1))
+    table = symq.compare(["M/D/1", "M/M/1"], ["L", "Lq", "W", "Wq", "p0"], lam=0.3, mu=1)
+    assert "0.428571" in repr(table)

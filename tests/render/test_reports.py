@@ -240,3 +240,11 @@ def test_a_plot_that_is_left_out_leaves_a_note(tmp_path):
     text = queue.report(tmp_path / "r.md", lam=0.3, mu=1).read_text(encoding="utf-8")
     assert "There is no plot of the tail of the wait, since no exact formula" in text
     assert text.count("There is no plot") == 1
+
+
+def test_a_report_claims_no_direct_solve_that_was_not_made(tmp_path):
+    classes = [symq.JobClass(lam=0.2, service=symq.Deterministic(size)) for size in (1, 1.5)]
+    queue = symq.queue("M/G/1", classes=classes, discipline="SJF")
+    text = queue.report(tmp_path / "r.md", quantities=["W"]).read_text(encoding="utf-8")
+    assert "is set beside a simulated interval" in text
+    assert "There is no plot of the mean against the load" in text

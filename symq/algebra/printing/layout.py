@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import permutations
 from typing import Any
 
 import sympy
@@ -240,22 +241,23 @@ class Printer:
         return self.snippet(f"# {RELATIONS[node.rel_op]} #", self(node.lhs), self(node.rhs))
 
     def _And(self, node: Any) -> str:
+        """Two bounds on one thing are written as one range."""
         below = [part for part in node.args if isinstance(part, sympy.Rel) and part.rel_op[0] in "<>"]
-        if len(node.args) == len(below) == 2:
-            for low, high in (below, below[::-1]):
-                if low.gts == high.lts:
-                    first, second = ("<" if "=" not in part.rel_op else r"\le" for part in (low, high))
-                    return self.snippet(
-                        f"# {first} # {second} #", self(low.lts), self(low.gts), self(high.gts)
-                    )
-        return self._joined("and", node)
+        for low, high in permutations(below, 2):
+            if low.gts == high.lts and not low.gts.is_number:
+                first, second = ("<" if "=" not in part.rel_op else r"\le" for part in (low, high))
+                between = self.snippet(
+                    f"# {first} # {second} #", self(low.lts), self(low.gts), self(high.gts)
+                )
+                return self._joined("and", [part for part in node.args if part not in (low, high)], between)
+        return self._joined("and", node.args)
 
     def _Or(self, node: Any) -> str:
-        return self._joined("or", node)
+        return self._joined("or", node.args)
 
-    def _joined(self, word: str, node: Any) -> str:
-        parts = (self.brackets(self(p)) if isinstance(p, sympy.Or) else self(p) for p in node.args)
-        return self.snippet(rf"\text{{ {word} }}").join(parts)
+    def _joined(self, word: str, nodes: Any, *printed: str) -> str:
+        parts = (self.brackets(self(p)) if isinstance(p, sympy.Or) else self(p) for p in nodes)
+        return self.snippet(rf"\text{{ {word} }}").join([*parts, *printed])
 
     def _BooleanAtom(self, node: Any) -> str:
         return self.snippet(r"\text{always}" if node else r"\text{never}")
