@@ -1,5 +1,7 @@
 """Probability laws: each has its moments, its transform and a sampler."""
 
+from collections.abc import Callable
+
 from symq.laws.base import BatchLaw, Law, Phases, Piece, TimeLaw
 from symq.laws.batches import Discrete, Geometric
 from symq.laws.coercion import batch_law, time_law
@@ -9,7 +11,7 @@ from symq.laws.phase_type import Coxian, Erlang, Exponential, Gamma, HyperExpone
 from symq.laws.times import Deterministic, Empirical, LogNormal, Mixture, Pareto, Uniform
 
 #: The laws that may be written as text, by the name they are written with.
-NAMED = {
+NAMED: dict[str, Callable[..., Law]] = {
     law.__name__: law
     for law in (
         Coxian,
@@ -28,7 +30,7 @@ NAMED = {
         PhaseType,
         Uniform,
     )
-}
+} | {"HyperExponential.balanced": HyperExponential.balanced}
 
 __all__ = [
     "NAMED",

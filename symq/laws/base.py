@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import sympy
 from sympy import Expr, Symbol
+from sympy.core.function import AppliedUndef
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.constraints import Constraint, Domain, checked, in_order, parameters_of, readable
@@ -21,6 +22,23 @@ if TYPE_CHECKING:
 
 # Probabilities computed in floating point may miss 1 by rounding.
 _ROUNDING = sympy.Rational(1, 10**12)
+
+
+class OpenIntegral(sympy.Integral):
+    """An integral that is left to quadrature.
+
+    SymPy's `doit` would search for minutes, and may split it into parts that diverge.
+    """
+
+    def doit(self, **hints: Any) -> Expr:
+        return self
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        from symq.algebra.balls import digits
+
+        if self.free_symbols or self.has(AppliedUndef):
+            return None
+        return digits(self, {}, int(prec * 0.302) + 2)
 
 
 class Law:
@@ -156,7 +174,7 @@ class TimeLaw(Law):
     def expect(self, function: Expr) -> Expr:
         """The mean of an expression in `x`, with its integrals left unevaluated."""
         masses = [p * function.xreplace({x: value}) for value, p in self.atoms()]
-        spread = [sympy.Integral(function * p.density, (x, p.low, p.high)) for p in self.pieces()]
+        spread = [OpenIntegral(function * p.density, (x, p.low, p.high)) for p in self.pieces()]
         return sympy.Add(*masses, *spread)
 
     def moment(self, order: int) -> Expr:

@@ -9,7 +9,12 @@ from symq.laws.times import Deterministic, Mixture
 
 
 def _adopted(value: object, label: str, as_batch: bool) -> object:
-    """A distribution of `scipy.stats` as a law; anything else as it is. SciPy is not imported to find out."""
+    """Text or a distribution of `scipy.stats` as a law; anything else as it is. SciPy is not imported."""
+    if isinstance(value, str):
+        from symq.algebra.reading import Builder, read
+        from symq.laws import NAMED
+
+        return read(value, Builder((), NAMED))
     theirs = any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__)
     if not (theirs and hasattr(value, "support")):
         return value

@@ -65,9 +65,9 @@ def _general_station(kendall: Kendall, parts: dict[str, object]) -> Station:
     if classes:
         total = sympy.Add(*(job.lam for job in classes))
         arrival: laws.TimeLaw = laws.Exponential(total)
-        service: laws.TimeLaw = laws.Mixture(
-            [job.lam / total for job in classes], [j.service for j in classes]
-        )
+        service = classes[0].service
+        if any(job.service != service for job in classes):
+            service = laws.Mixture([job.lam / total for job in classes], [job.service for job in classes])
     else:
         arrival = _time_law(kendall.arrival, read.get("arrival"), "arrival", lam)
         service = _time_law(kendall.service, read.get("service"), "service", mu)

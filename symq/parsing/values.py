@@ -10,11 +10,11 @@ from sympy import Expr, Symbol
 
 from symq.algebra.exact import exact
 from symq.errors import ModelError, ParseError, suggestion
-from symq.laws import NAMED, HyperExponential
+from symq.laws import NAMED
 from symq.models import JobClass
 from symq.symbols import is_higher_moment, keyword, loosely, spelled
 
-_CALLS = {**NAMED, "HyperExponential.balanced": HyperExponential.balanced, "JobClass": JobClass}
+_CALLS = {**NAMED, "JobClass": JobClass}
 
 
 def read_value(value: object, label: str, variables: tuple[Symbol, ...] = ()) -> Any:

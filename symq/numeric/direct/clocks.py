@@ -23,7 +23,9 @@ from symq.numeric.direct.transient import most_ticks, uniformized
 
 MOST_STATES = 2_400
 _MOST_TICKS = 10_000
-_MOST_WORK = 4e9
+_MOST_WORK = 2e9
+_MOST_MULTIPLICATIONS = 2e10
+_MOST_ENTRIES = 20_000_000
 
 
 def mixed_poisson(means: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
@@ -41,6 +43,28 @@ def mixed_poisson(means: np.ndarray, weights: np.ndarray, size: int) -> np.ndarr
 
 def tail_sums(values: np.ndarray) -> np.ndarray:
     return np.cumsum(values[..., ::-1], axis=-1)[..., ::-1]
+
+
+def _polynomial(weights: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Σ weights[k]·matrix^k in about 2√k products: Horner's rule on blocks (Paterson and Stockmeyer)."""
+    size = len(matrix)
+    block = max(min(math.isqrt(weights.size), _MOST_ENTRIES // size**2), 1)
+    if (block + weights.size / block) * size**3 > _MOST_MULTIPLICATIONS:
+        raise TooLarge
+    powers = np.empty((block + 1, size, size))
+    powers[0] = np.eye(size)
+    for k in range(block):
+        powers[k + 1] = _flushed(powers[k] @ matrix)
+    total = np.zeros((size, size))
+    for begin in reversed(range(0, weights.size, block)):
+        part = weights[begin : begin + block]
+        total = _flushed(total @ powers[block] + np.tensordot(part, powers[: part.size], 1))
+    return total
+
+
+def _flushed(matrix: np.ndarray) -> np.ndarray:
+    """Without the entries whose products are subnormal, since arithmetic on those is very slow."""
+    return np.where(matrix < 1e-150, 0.0, matrix)
 
 
 class Clock:
@@ -125,12 +149,12 @@ class Clock:
     @cached_property
     def kernel(self) -> sparse.csr_array:
         """From the state in which the clock starts to the state just after it rings."""
-        size, work = self.members.size, 0.0
-        total, power = np.zeros((size, size)), sparse.eye_array(size, format="csr")
-        crowded = self.steps.nnz > size * size / 40
-        steps = self.steps.toarray() if crowded else self.steps
-        weights = self.ticks()
-        for weight in weights[: max(np.count_nonzero(tail_sums(weights) > 1e-30), 8)]:
+        size, weights = self.members.size, self.ticks()
+        weights = weights[: max(np.count_nonzero(tail_sums(weights) > 1e-30), 8)]
+        if self.steps.nnz > size * size / 40:
+            return sparse.csr_array(_polynomial(weights, self.steps.toarray())) @ self.rings
+        total, power, work = np.zeros((size, size)), sparse.eye_array(size, format="csr"), 0.0
+        for weight in weights:
             if sparse.issparse(power):
                 entries = power.tocoo()
                 total[entries.row, entries.col] += weight * entries.data
@@ -138,10 +162,10 @@ class Clock:
                 power = power.toarray() if entries.nnz > size * size / 10 else power
             else:
                 total += weight * power
-                work += size * (2 * size + min(self.steps.nnz, size * size / 40))
+                work += size * (2 * size + self.steps.nnz)
             if work > _MOST_WORK:
                 raise TooLarge
-            power = steps @ power
+            power = self.steps @ power
         return sparse.csr_array(total) @ self.rings
 
 

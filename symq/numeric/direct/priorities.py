@@ -13,7 +13,7 @@ from symq.models import Discipline, Station
 from symq.numeric.direct.chains import State, explore
 from symq.numeric.direct.dynamics import Pool
 from symq.numeric.direct.metrics import Metrics
-from symq.numeric.direct.steady import Solution, grown, stationary
+from symq.numeric.direct.steady import Attempt, Solution, grown, stationary
 from symq.numeric.direct.variables import Count
 
 _NOBODY = -1
@@ -30,12 +30,12 @@ class _Priorities:
         self._preemptive = station.discipline is Discipline.PREEMPTIVE_PRIORITY
         self._rates = [float(job.lam) for job in self._jobs]
         self.pools = [Pool(job.service) for job in self._jobs]
+        self.solution = Attempt(self._solve)
 
     def load(self, count: int) -> float:
         return float(sum(job.lam * job.service.mean for job in self._jobs[:count]))
 
-    @cached_property
-    def solution(self) -> Solution:
+    def _solve(self) -> Solution:
         if self._station.extras != {"classes"} or any(pool.general for pool in self.pools):
             raise NotDerivable(
                 "A direct solve of priorities needs one plain server and phase-type laws. Use simulate."
@@ -91,7 +91,7 @@ class DirectPriorities(Metrics):
     def _solve(self) -> Solution:
         if (load := self._chain.load(self._kinds.stop)) >= 1:
             raise UnstableError(f"There is no steady state: the load is {load:.6g}, not below 1.")
-        return self._chain.solution
+        return self._chain.solution()
 
     @cached_property
     def classes(self) -> tuple[DirectPriorities, ...]:

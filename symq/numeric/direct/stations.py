@@ -40,8 +40,6 @@ def check_load(station: Station) -> None:
 class DirectQueue(Metrics):
     """The metrics of a station as floats, and its random variables."""
 
-    _steady: Regenerated
-
     def __init__(self, station: Station) -> None:
         self._station = station
         self._quadrature = cache(Quadrature)

@@ -6,14 +6,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from symq import progress
-from symq.errors import PrecisionError
+from symq.errors import PrecisionError, SymqError
 from symq.numeric.direct.chains import Chain, TooLarge
 from symq.numeric.direct.elimination import Elimination
 from symq.numeric.direct.variables import MARGIN, Accuracy, Count
@@ -68,8 +68,9 @@ def grown(solve: Callable[[int], S], top: int) -> S:
     while best.tail > NEGLIGIBLE:
         load = max(best.load, best.chain.load)
         progress.report("direct solve", min(load, 1.0), 1.0)
-        higher = int(min(top * min(_growth(best), 0.97 / load), ceiling))
-        if higher < 1.1 * top:
+        room = 0.97 * min(1 / load, best.chain.room)
+        higher = int(min(top * min(_growth(best), room), ceiling))
+        if higher < 1.1 * top or _out_of_reach(best, room):
             break
         try:
             best, top = solve(higher), higher
@@ -83,6 +84,14 @@ def grown(solve: Callable[[int], S], top: int) -> S:
             "too heavy. Use simulate."
         )
     return best
+
+
+def _out_of_reach(solution: Solution, room: float) -> bool:
+    """Whether the tail would be too heavy at the size limit, even if it fell twice as fast as it does."""
+    middle, high = solution.above(5 / 8), solution.tail
+    if not 0 < 4 * high < middle:
+        return False
+    return 2 * 3.5 * (room - 1) * math.log(middle / high) < math.log(high / TOLERABLE)
 
 
 def _growth(solution: Solution) -> float:
@@ -122,6 +131,25 @@ def stationary(rates: sparse.csr_array, members: np.ndarray | None = None) -> np
     return probabilities
 
 
+class Attempt(Generic[S]):
+    """A solve that is tried once. Failing can take seconds, so a refusal is remembered as a result is."""
+
+    def __init__(self, solve: Callable[[], S]) -> None:
+        self._solve = solve
+
+    @cached_property
+    def _outcome(self) -> S | SymqError:
+        try:
+            return self._solve()
+        except SymqError as refusal:
+            return refusal.with_traceback(None)
+
+    def __call__(self) -> S:
+        if isinstance(self._outcome, SymqError):
+            raise self._outcome
+        return self._outcome
+
+
 class Direct:
     """A model solved numerically: what queues and chains have in common."""
 
@@ -129,8 +157,12 @@ class Direct:
         raise NotImplementedError
 
     @cached_property
-    def _steady(self) -> Solution:
-        return self._solve()
+    def _attempt(self) -> Attempt:
+        return Attempt(self._solve)
+
+    @property
+    def _steady(self) -> Any:
+        return self._attempt()
 
     @cached_property
     def _level(self) -> Count:

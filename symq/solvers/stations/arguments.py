@@ -8,6 +8,7 @@ import sympy
 from sympy import Expr
 
 from symq.algebra.nodes import cases
+from symq.laws.base import OpenIntegral
 from symq.solvers.stations.base import StationSolution, mean_only
 from symq.solvers.variables.transform import Transform, by_principle
 from symq.solvers.variables.variable import BUSY_PERIOD, IN_QUEUE, SOJOURN, WAITING, Count, Time
@@ -104,7 +105,7 @@ def service_only(solution: StationSolution) -> Time:
 def integral(integrand: Expr, low: Expr, high: Expr) -> Expr:
     """The integral over x, done if the integrand is a polynomial and otherwise left as it is."""
     if not integrand.is_polynomial(x):
-        return sympy.Integral(integrand, (x, low, high))
+        return OpenIntegral(integrand, (x, low, high))
     primitive = sympy.Poly(integrand, x).integrate().as_expr()
     return primitive.xreplace({x: high}) - primitive.xreplace({x: low})
 

@@ -10,10 +10,11 @@ import sympy
 from sympy import Expr
 
 from symq.errors import NotDerivable
+from symq.laws import TimeLaw
 from symq.models import Discipline, Station
 from symq.models.station import is_exponential
 from symq.solvers.once import once
-from symq.solvers.solution import Solution, Unanswered
+from symq.solvers.solution import STABLE, Solution, Unanswered
 from symq.solvers.stations.subsets import Subset, class_subset, size_subset
 from symq.solvers.variables.laws import Duration, stated_moment
 from symq.solvers.variables.transform import Transform, by_principle
@@ -59,6 +60,23 @@ class StationSolution(Solution):
         if self.station.discipline.blind and self.station.discipline is not Discipline.FIFO:
             prose += "The order of service ignores job sizes, so it does not change how many are present."
         return step(prose, *equations, uses=uses, kind=Kind.MODEL)
+
+    def with_finite_mean(self, law: TimeLaw | None, words: str, stability: Callable[[], Result]) -> Result:
+        """`stability`, for a method whose own condition lets a time with an infinite mean through."""
+        mean = law.mean if law else sympy.S.Zero
+        if not (mean is sympy.oo or mean.has(sympy.Piecewise)):
+            return stability()
+        text = f"There are time averages only if {words} has a finite mean."
+        if mean is sympy.oo:
+            made = step(f"{text} With this law it is infinite.", kind=Kind.PRINCIPLE)
+            return Result(STABLE, sympy.false, made, self.board)
+        guarded = [part for part in mean.atoms(sympy.Piecewise) if part.args[-1].expr is sympy.oo]
+        needed, found = sympy.And(*(part.args[0].cond for part in guarded)), stability()
+        if needed == sympy.true or found.value == sympy.false:
+            return found
+        self.board.require(needed)
+        made = step(Prose(f"{text} That needs #.", needed), uses=[found], kind=Kind.PRINCIPLE)
+        return Result(STABLE, sympy.And(found.value, needed), made, self.board)
 
     @cached_property
     def service(self) -> Duration:
@@ -238,12 +256,15 @@ class StationSolution(Solution):
             raise Unanswered()
 
 
-def mean_only(board: Board, names: Names, mean: Callable[[], Result]) -> Time:
-    """A time of which nothing but the mean is derived."""
-
+def first_moment_only(mean: Callable[[], Result]) -> Callable[[int], Result]:
     def moment(order: int) -> Result:
         if order > 1:
             raise Unanswered()
         return mean()
 
-    return Time(board, names, moment=moment)
+    return moment
+
+
+def mean_only(board: Board, names: Names, mean: Callable[[], Result]) -> Time:
+    """A time of which nothing but the mean is derived."""
+    return Time(board, names, moment=first_moment_only(mean))

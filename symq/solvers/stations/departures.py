@@ -35,15 +35,21 @@ LEFT = name(AT_DEPARTURE.density)
 DURING = name("K_{#}")
 
 
-def evolution(solution: StationSolution, ending: str = "") -> Step:
-    left, arrived = name("Q_{#}"), name("X_{#}")
+def evolution(solution: StationSolution) -> Step:
+    station, left, busy = solution.station, name("Q_{#}"), name("H(#)")(name("Q_{#}")(n))
+    after, ending = left(n) - busy + name("X_{#}")(n + 1), ""
+    if station.extras & {"batch", "vacation"}:
+        after += (1 - busy) * (name("U_{#}")(n + 1) - 1)
+        ending = "If nobody is left, service resumes with a random number $U_n$ present."
+    if station.capacity is not sympy.oo:
+        after = sympy.Min(after, station.capacity - 1, evaluate=False)
+        ending = "Arrivals that do not fit are lost, so $Q_n$ is cut off one below the capacity."
     text = (
         "Watch the queue just after departures. "
         "$Q_n$ is the number left behind, $X_n$ the number that arrive during "
         f"a service, and $H$ is 1 above 0 and otherwise 0. The $Q_n$ form a Markov chain. {ending}"
     )
-    recursion = eq(left(n + 1), left(n) - name("H(#)")(left(n)) + arrived(n + 1))
-    return solution.model_step(text.strip(), recursion)
+    return solution.model_step(text.strip(), eq(left(n + 1), after))
 
 
 def arrivals_during_service(solution: StationSolution, batch: Sizes | None, uses: list[Step]) -> Transform:
@@ -83,8 +89,7 @@ class Departures(StationSolution):
 
     @cached_property
     def during(self) -> Transform:
-        ending = "From 0, the next service starts with more than one present." if self.station.extras else ""
-        return arrivals_during_service(self, self.batch, [evolution(self, ending)])
+        return arrivals_during_service(self, self.batch, [evolution(self)])
 
     @cached_property
     def restart(self) -> Transform | None:
@@ -141,6 +146,9 @@ class Departures(StationSolution):
 
     @cached_property
     def stability(self) -> Result:
+        return self.with_finite_mean(self.station.vacation, "a vacation", self._load_below_one)
+
+    def _load_below_one(self) -> Result:
         load = self.board.load(self.lam * self.mean_batch * self.mean_service.value)
         text = "The load is the mean number of arrivals during a service."
         defined = step(text, eq(*load[1]), uses=[self.during.step, self.mean_service], kind=Kind.MODEL)

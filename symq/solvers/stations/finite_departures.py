@@ -84,6 +84,9 @@ class FiniteDepartures(StationSolution):
 
     @cached_property
     def stability(self) -> Result:
+        return self.with_finite_mean(self.station.service, "a service", self._finitely_many_states)
+
+    def _finitely_many_states(self) -> Result:
         _, sides = self.board.load(self.lam * self.mean_service.value)
         named = step(
             "Name the offered load.",

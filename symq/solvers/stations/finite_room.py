@@ -40,8 +40,7 @@ class FiniteRoom(FiniteDepartures):
 
     @cached_property
     def during(self) -> Transform:
-        ending = "Arrivals that do not fit are lost, so $Q_n$ is cut off one below the capacity."
-        return arrivals_during_service(self, None, [evolution(self, ending)])
+        return arrivals_during_service(self, None, [evolution(self)])
 
     @cached_property
     def balance_equations(self) -> Step:
@@ -147,10 +146,10 @@ class FiniteRoom(FiniteDepartures):
 
     @cached_property
     def blocking_probability(self) -> Result:
-        sides = BLOCKING, P(self.top), 1 - ADMITTED / self.lam, self.full
-        return self.principle(
-            f"An arrival is lost if the system is full. {PASTA}", *sides, uses=[self.time_averages]
-        )
+        forms = self.board.tidy(self.full), 1 - self.board.tidy(self.admitted.value / self.lam)
+        sides = BLOCKING, P(self.top), 1 - ADMITTED / self.lam, min(forms, key=sympy.count_ops)
+        text = f"An arrival is lost if the system is full. {PASTA}"
+        return self.board.conclude(text, *sides, uses=[self.time_averages], kind=Kind.PRINCIPLE, tidy=False)
 
     @cached_property
     def number_at_arrival(self) -> Count:

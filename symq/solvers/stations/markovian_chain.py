@@ -7,6 +7,7 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
+from symq.algebra.nodes import put
 from symq.models import Station
 from symq.models.station import is_exponential
 from symq.solvers.chains.birth_death.ladder import ladder_from
@@ -21,7 +22,7 @@ from symq.solvers.stations.base import (
 from symq.solvers.stations.impatience import Impatience
 from symq.solvers.variables.variable import Count
 from symq.steps import Kind, Prose, Result, Step, eq, name, step
-from symq.symbols import n
+from symq.symbols import j, n
 
 _OFFERED = name(r"\lambda_o")()
 
@@ -67,7 +68,7 @@ class MarkovianChain(Impatience):
     @cached_property
     def balance_equations(self) -> Step:
         station, up, down = self.station, name(r"\lambda_{#}"), name(r"\mu_{#}")
-        death = self.mu * (n if self.queueless else sympy.Min(n, self.servers))
+        death = self.mu * (n if self.queueless else _least(n, self.servers))
         death += 0 if self.queueless else self.theta * sympy.Max(n - self.servers, 0)
         text, uses = (
             Prose("The number $n$ in the system rises and falls by one at a time: a birth–death chain."),
@@ -115,9 +116,9 @@ class MarkovianChain(Impatience):
         runs = [(sympy.S.Zero, self.birth, (n + 1) * self.mu), (self.servers, self.birth, waiting)]
         return ProductForm(self.board, ladder_from(self.top, *runs), [self.balance_equations])
 
-    @property
+    @cached_property
     def stability(self) -> Result:
-        return self.form.stability
+        return self.with_finite_mean(self.station.service, "a service", lambda: self.form.stability)
 
     @property
     def p0(self) -> Result:
@@ -178,9 +179,13 @@ class MarkovianChain(Impatience):
             "Arrivals from a finite population do not see time averages. "
             "Compare the rate of losses with that of arrivals."
         )
-        return self.principle(
-            text, BLOCKING, self._lost[0] / _OFFERED, self._lost[1] / self.offered.value, uses=[self.offered]
-        )
+        value, weights = self.board.tidy(self._lost[1] / self.offered.value), self.form.weights
+        if len(weights) == 1 and not weights[0].written_out:
+            # Both rates are P₀ times weights, so P₀ cancels with every other constant.
+            rate = (self.birth * weights[0].formula).as_independent(n, as_Add=False)[1]
+            value = put(rate, {n: self.top}) / sympy.Sum(put(rate, {n: j}), (j, 0, self.top))
+        sides = BLOCKING, self._lost[0] / _OFFERED, value
+        return self.board.conclude(text, *sides, uses=[self.offered], kind=Kind.PRINCIPLE, tidy=False)
 
     @cached_property
     def Lq(self) -> Result:

@@ -9,6 +9,7 @@ import sympy
 from sympy import Expr
 
 from symq.algebra.nodes import InverseLaplace, put
+from symq.laws.base import OpenIntegral
 from symq.solvers.chains.birth_death.product_form import SUMMED, P, ProductForm
 from symq.solvers.stations.base import ADMITTED, WAITS, StationSolution
 from symq.solvers.variables.transform import Transform, by_principle
@@ -161,11 +162,28 @@ class FifoTimes:
 
     def _starting(self, time: Expr) -> Expr:
         """The density of starting service at `time` after a wait."""
+        if self.theta and self.form.top is sympy.oo:
+            # The rising factorials cancel against those of the weights, and leave an exponential series.
+            first = (
+                self.birth
+                * self.form.times_p0(self.form.weights[-1].at(self.servers))
+                / self.solution.admitted.value
+            )
+            series = self.birth / self.theta * (1 - sympy.exp(-self.theta * time))
+            return self.board.tidy(first * self.drain) * sympy.exp(series - (self.drain + self.theta) * time)
         last = (self.drain + self.ahead * self.theta) * self._passed(self.ahead, time)
         return sympy.exp(-(self.drain + self.theta) * time) * self._over_finders(last)
 
     @cached_property
     def _still_waiting(self) -> Expr:
+        if self.theta and self.form.top is sympy.oo:
+            # Integrating the density of starting from t on, by parts again and again, gives this series.
+            series = (
+                [sympy.S.One],
+                [self.drain / self.theta + 1],
+                self.birth / self.theta * sympy.exp(-self.theta * t),
+            )
+            return self._starting(t) / self.drain * sympy.hyper(*series)
         unfinished = sympy.Sum(self._passed(i, t), (i, 0, self.ahead))
         return sympy.exp(-(self.drain + self.theta) * t) * self._over_finders(unfinished)
 
@@ -173,7 +191,7 @@ class FifoTimes:
     def _in_service(self) -> Expr:
         """The chance that a customer is in service at time t after it arrived."""
         if self.theta:
-            started = sympy.Integral(self._starting(x) * sympy.exp(self.mu * x), (x, 0, t))
+            started = OpenIntegral(self._starting(x) * sympy.exp(self.mu * x), (x, 0, t))
         else:
             stages = self.ahead + 1
             slower = (

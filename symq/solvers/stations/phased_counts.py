@@ -137,9 +137,8 @@ class PhasedCounts(Impatience):
     def _offered(self) -> tuple[Expr, Expr, list[Result]]:
         if self.station.population is sympy.oo:
             return self.lam, self.lam, []
-        return *(self.lam * (self.station.population - mean) for mean in (self.L.name, self.L.value)), [
-            self.L
-        ]  # type: ignore[return-value]
+        named, value = (self.lam * (self.station.population - mean) for mean in (self.L.name, self.L.value))
+        return named, value, [self.L]
 
     @cached_property
     def blocking_probability(self) -> Result:
@@ -188,7 +187,26 @@ class PhasedCounts(Impatience):
                 self.board, text, name(IN_QUEUE.transform)(z), *bodies, inner=[whole], uses=used
             )
 
-        return Count(self.board, IN_QUEUE, transform)
+        def moment(order: int) -> Result:
+            level, servers = self.chain.level, self.servers
+            terms = [
+                (sympy.binomial(order, r) * (-servers) ** (order - r), level.moment(r))
+                for r in range(1, order + 1)
+            ]
+            terms += [
+                (sympy.Integer(-((m - servers) ** order)), level.density(sympy.Integer(m)))
+                for m in range(servers)
+            ]
+            *sides, used = self._weighed(terms)
+            text = Prose(
+                "Average # over all levels, and take away those at which a server is free.",
+                (n - servers) ** order,
+            )
+            return self.principle(
+                text, IN_QUEUE.moment(order), *(side + (-servers) ** order for side in sides), uses=used
+            )
+
+        return Count(self.board, IN_QUEUE, transform, moment=moment)
 
     def _seen(self, names: Names, text: str, last: Any, total: tuple[Expr, Expr, list[Result]]) -> Count:
         def transform() -> Transform:

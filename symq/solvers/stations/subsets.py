@@ -67,18 +67,12 @@ class Subset:
             )
         station = self.whole.station
         rate, label = station.classes[self.index].lam, name(f"X_{{{self.mark}}}")()
-        if station.capacity is sympy.oo:
+        if not station.extras & {"capacity", "patience"}:
             return self._principle("Every job of this class is served.", label, rate, uses=[])
-        admitted, text = (
-            self.whole.admitted,
-            "Splitting a Poisson stream leaves Poisson streams, so each class is admitted equally often.",
-        )
-        return self._principle(
-            text,
-            label,
-            *(rate * part / self.whole.lam for part in (admitted.name, admitted.value)),
-            uses=[admitted],
-        )
+        text = "Splitting a Poisson stream leaves Poisson streams, so each class loses the same share."
+        served = self.whole.throughput
+        sides = (rate * part / self.whole.lam for part in (served.name, served.value))
+        return self._principle(text, label, *sides, uses=[served])
 
     def _little(self, label: str, time: Result, servers: Expr = sympy.S.One) -> Result:
         sides = (getattr(self.throughput, side) * getattr(time, side) / servers for side in ("name", "value"))

@@ -176,8 +176,14 @@ class Weights:
         outside, term = (self.tidy(polynomial) * self.formula).as_independent(n, as_Add=False)
         return outside * sympy.Sum(term.xreplace({n: j}), (j, self.low, last))
 
+    @cached_property
+    def _binomial(self) -> bool:
+        """Whether the run is a whole binomial series, which stops at the top by itself."""
+        shifts = {(sympy.expand(1 - self.end), 1), (1 - self.low, -1)}
+        return self.closed and set(self.shape.shifts) == shifts
+
     def _direct(self, power: int) -> Expr:
-        if self.end is not sympy.oo or self.shape.rest != 1:
+        if self.shape.rest != 1 or not (self.end is sympy.oo or self._binomial):
             return self.as_sum(n**power, self.end - 1)
         offsets = sympy.Poly((n + self.low) ** power, n).all_coeffs()[::-1]
         weights = [sum(c * stirling(r, m) for r, c in enumerate(offsets) if r >= m) for m in range(power + 1)]

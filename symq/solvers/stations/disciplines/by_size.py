@@ -11,6 +11,7 @@ from sympy import Expr
 from symq.algebra.nodes import cases, put
 from symq.errors import NotDerivable
 from symq.laws import GeneralTime, IndexedHyperExponential, TimeLaw
+from symq.laws.base import OpenIntegral
 from symq.models import Discipline, Station
 from symq.solvers.once import once
 from symq.solvers.solution import load_below_one
@@ -130,7 +131,7 @@ class BySize(Conserving):
         if not integrand.has(x):
             return integrand * (upto - part.low) if integrand else integrand
         inner = integrand.xreplace({INNER: sympy.Symbol("v", real=True)})
-        return sympy.Integral(put(inner, {x: INNER}), (INNER, part.low, upto))
+        return OpenIntegral(put(inner, {x: INNER}), (INNER, part.low, upto))
 
     @cached_property
     def _wait(self) -> Result:
@@ -142,7 +143,7 @@ class BySize(Conserving):
             "Once it has started, the job is interrupted by arrivals smaller than what is left of it, "
             "$u$, and by the work that they let in."
         )
-        lost = sympy.Integral(LOAD(INNER) / (1 - LOAD(INNER)), (INNER, 0, x))
+        lost = OpenIntegral(LOAD(INNER) / (1 - LOAD(INNER)), (INNER, 0, x))
         return self.board.conclude(
             text, _WAIT(x), first.name + lost, uses=[first], kind=Kind.PRINCIPLE, tidy=False
         )
@@ -157,7 +158,9 @@ class BySize(Conserving):
             )
             if inside != sympy.false:
                 later = lost + self._stretching(part, size) if self.preemptive else 0
-                branches.append((self.board.tidy(self._first_at(part, size)) + later, inside))
+                first = self._first_at(part, size)
+                tidied = first if first.has(sympy.Integral) else self.board.tidy(first)
+                branches.append((tidied + later, inside))
             if inside == sympy.true:
                 break
             lost += self._stretching(part, part.high) if self.preemptive else 0
@@ -166,7 +169,7 @@ class BySize(Conserving):
             "Put in the law.",
             subset.waiting.moment(1),
             cases(*branches),
-            uses=[self._wait],
+            uses=[subset.size, self._wait],
             kind=Kind.PRINCIPLE,
             tidy=False,
         )
@@ -183,7 +186,7 @@ class BySize(Conserving):
                 total += mine.atom * self.board.tidy(self._first_at(part, part.low))
             if mine.density != 0:
                 weighted = self.board.tidy(self._first_at(part, x, on_atom=False) * mine.density)
-                total += sympy.Integral(weighted, (x, part.low, part.high))
+                total += OpenIntegral(weighted, (x, part.low, part.high))
             if self.preemptive and (part.high is not sympy.oo or mine.density != 0):
                 total += self._stretching(part, part.high, 1 - mine.upto[0])
         text = "Average over the sizes."

@@ -9,10 +9,10 @@ from typing import Any
 from sympy import Expr
 
 from symq.algebra.linear import solve
-from symq.solvers.solution import load_below_one
-from symq.solvers.stations.base import BUSY, EMPTY, StationSolution
+from symq.solvers.solution import Unanswered, load_below_one
+from symq.solvers.stations.base import BUSY, EMPTY, WAITS, StationSolution, first_moment_only
 from symq.solvers.variables.busy_period import BusyPeriod
-from symq.solvers.variables.variable import BUSY_PERIOD, IN_QUEUE, IN_SYSTEM, SOJOURN, Time
+from symq.solvers.variables.variable import BUSY_PERIOD, IN_QUEUE, IN_SYSTEM, SOJOURN, Count, Time
 from symq.steps import Board, Kind, Prose, Result, eq, step
 
 
@@ -20,6 +20,7 @@ class Conserving(StationSolution):
     """A subclass gives Wq. The work in the system, and so the busy period, is as under FIFO."""
 
     method = "tagged-customer"
+    preemptive: bool
 
     @cached_property
     def mean_service(self) -> Result:
@@ -66,6 +67,21 @@ class Conserving(StationSolution):
     @cached_property
     def Lq(self) -> Result:
         return self.number_from(IN_QUEUE.moment(1), self.Wq)
+
+    @cached_property
+    def number_in_system(self) -> Count:
+        return Count(self.board, IN_SYSTEM, moment=first_moment_only(lambda: self.L))
+
+    @cached_property
+    def number_in_queue(self) -> Count:
+        return Count(self.board, IN_QUEUE, moment=first_moment_only(lambda: self.Lq))
+
+    @cached_property
+    def wait_probability(self) -> Result:
+        if self.preemptive:
+            raise Unanswered()
+        text = "No service is interrupted, so a job waits exactly when it finds the server busy (PASTA)."
+        return self.principle(text, WAITS, BUSY, self.busy.value, uses=[self.busy])
 
 
 def delay_cycle(

@@ -13,6 +13,7 @@ from symq.algebra.field import Field
 from symq.algebra.nodes import put
 from symq.errors import NotDerivable
 from symq.laws import Piece, TimeLaw
+from symq.laws.base import OpenIntegral
 from symq.laws.integrals import closed_integral
 from symq.symbols import x
 
@@ -83,4 +84,4 @@ def _from(low: Expr, density: Expr, power: int) -> Expr:
     closed = closed_integral(Piece(density, low, _UPPER), power)
     if closed is not None:
         return closed.xreplace({_UPPER: x})
-    return sympy.Integral(put(x**power * density, {x: INNER}), (INNER, low, x))
+    return OpenIntegral(put(x**power * density, {x: INNER}), (INNER, low, x))

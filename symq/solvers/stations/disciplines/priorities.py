@@ -146,6 +146,8 @@ class Priorities(Conserving):
             "Once it has started, it is interrupted by the more urgent work that arrives, "
             "which stretches its service in the same way."
         )
+        if subset.index == 0:
+            text = "Once it has started, a job of the most urgent class is never interrupted."
         sides = (
             getattr(first, side) + getattr(size, side) * above / (1 - above) for side in ("name", "value")
         )

@@ -1,0 +1,81 @@
+"""Stations at the edges of their range. Expected values are worked by hand, or come from the direct solve."""
+
+import math
+
+import pytest
+import sympy
+from support import assert_matches_direct
+
+from symq import Exponential, JobClass, Pareto, Uniform, UnstableError, queue
+
+
+def plainly(formula, **values):
+    """The value as SymPy alone would work it out."""
+    point = {symbol: sympy.Rational(values[symbol.name]) for symbol in formula.expr.free_symbols}
+    return float(formula.expr.subs(point).doit().evalf(30))
+
+
+@pytest.mark.parametrize(
+    ("model", "role", "others"),
+    [
+        ("M/G/1/3", "service", {}),
+        ("M/G/1//3", "service", {}),
+        ("M/G/2/2", "service", {}),
+        ("M/G/inf", "service", {}),
+        ("M/M/1", "vacation", {"mu": 1}),
+    ],
+)
+def test_an_infinite_mean_leaves_no_steady_state(model, role, others):
+    with pytest.raises(UnstableError, match="finite mean"):
+        queue(model, lam=0.1, **others, **{role: Pareto(1, 1)}).p0  # noqa: B018
+    general = queue(model, lam=0.1, **others, **{role: Pareto("a", 1)}).p0
+    assert 0 < general(a=1.5) < 1
+    with pytest.raises(UnstableError, match="a > 1"):
+        general(a=0.5)
+
+
+def test_a_class_that_gives_up_is_not_all_served():
+    # With θ = μ the number present is Poisson with mean 3, and a third of those served are of this class.
+    station = queue("M/M/1+M", theta=1, classes=[JobClass(1, Exponential(1)), JobClass(2, Exponential(1))])
+    assert float(station.classes[0].throughput) == pytest.approx((1 - math.exp(-3)) / 3)
+
+
+def test_the_service_of_a_class_may_be_text():
+    assert JobClass(1, "Erlang(k=2, mean=3)").service.mean == 3
+
+
+def test_patience_with_stages():
+    asked = ["Lq", "throughput", "abandon_probability", "number_in_queue.var()"]
+    assert_matches_direct(queue("M/E_2/1+M", lam=1, mu=1, theta=1), asked)
+
+
+@pytest.mark.parametrize(("model", "servers"), [("M/M/1+M", {}), ("M/M/c+M", {"c": 3})])
+def test_the_wait_of_erlang_a_is_in_closed_form(model, servers):
+    station, asked = queue(model), ["waiting_time.sf(0.7)", "waiting_time.pdf(0.7)", "sojourn_time.sf(1)"]
+    assert_matches_direct(station, asked, lam=3, mu=1, theta=0.4, **servers)
+    tail = station.waiting_time.sf(1)
+    assert plainly(tail, lamda=3, mu=1, theta=2, c=3) == pytest.approx(tail(lam=3, mu=1, theta=2, **servers))
+
+
+def test_independent_sources_give_the_binomial_law():
+    empty = queue("M/M/inf//N").p0
+    assert not empty.expr.has(sympy.Sum)
+    assert empty(lam=3, mu=1, N=5) == pytest.approx(4**-5)
+
+
+def test_engset():
+    expected = math.comb(4, 3) * 3**3 / sum(math.comb(4, busy) * 3**busy for busy in range(4))
+    loss = queue("M/M/c/c/N").blocking_probability
+    assert loss(lam=3, mu=1, c=3, N=5) == pytest.approx(expected)
+    assert loss(lam=3, mu=1, c=3, N=2) == 0
+
+
+def test_an_integral_survives_doit():
+    sojourn = queue("M/M/1", discipline="SJF").W
+    assert plainly(sojourn, lamda="2/7", mu="5/3") == pytest.approx(sojourn(lam="2/7", mu="5/3"), rel=1e-12)
+
+
+def test_without_preemption_those_who_find_the_server_busy_wait():
+    station = queue("M/G/1", lam=0.5, service=Uniform(0, 2), discipline="SJF")
+    assert float(station.wait_probability) == 0.5
+    assert float(station.number_in_system.mean()) == float(station.L)
