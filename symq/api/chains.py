@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from symq.algebra.exact import exact
+from symq.api.awaiting import Level, asked
 from symq.api.formula import Formula
 from symq.api.model import Model
 from symq.api.problem import Problem, Reading
@@ -25,7 +26,7 @@ class Chain(Model):
     @property
     def level(self) -> Count:
         """The level in the steady state."""
-        return Count(self._problem, self._scope.then("level"))
+        return Level(self._problem, self._scope.then("level"))
 
     @property
     def L(self) -> Formula:
@@ -48,7 +49,10 @@ class Chain(Model):
 
     def at(self, time: Any = "t") -> Count:
         """The level at a time, starting from level 0 of the first phase."""
-        return Count(self._problem, self._scope.then("at", exact(time, "The time", (t,))))
+        return Level(self._problem, self._scope.then("at", exact(time, "The time", (t,))))
+
+    def _ask(self, name: str, *arguments: Any) -> Formula:
+        return asked(self._problem, self._scope.then(name, *arguments))
 
     def _phase(self, wanted: object) -> Phase:
         phases = {str(phase): phase for phase in self._problem.model.phases if phase != ONLY_PHASE}

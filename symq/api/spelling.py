@@ -30,7 +30,9 @@ _EXAMPLES = {
 
 def quantity(model: Any, text: str) -> Formula:
     """Follow a quantity spelled as in Python, such as `sojourn_time.quantile(0.99)`. Nothing is evaluated."""
-    return follow(model, text, Formula)
+    found = follow(model, text, Formula)
+    _ = found._answer  # one that waits for a count is refused here, where callers have a way round
+    return found
 
 
 def follow(start: Any, text: str, kind: type[Found]) -> Found:

@@ -67,3 +67,13 @@ def test_a_general_batch_during_a_fall_may_be_empty():
     # For sizes 0, 1, 2 with probabilities 0.6, 0.1, 0.3: L = E[X] + E[X(X − 1)]/(2(1 − E[X])).
     mean = symq.chain("n -> max(n - 1, 0) + X : 1", time="discrete").L
     assert mean(X_mean="7/10", X_scv="81/49") == pytest.approx(1.7)
+
+
+def test_a_count_may_be_given_in_the_call():
+    pairs = symq.chain("n -> min(n + 2, K) : lam; n -> n - 1 : n*mu")
+    # With K = 2 and λ/μ = 1/2, the balance equations give the probabilities (8, 4, 3)/15.
+    assert pairs.L(lam=1, mu=2, K=2) == pytest.approx(10 / 15)
+    assert list(pairs.level.pmf()(lam=1, mu=2, K=2, n=[0, 2])) == pytest.approx([8 / 15, 3 / 15])
+    assert pairs.L.subs(K=2)(lam=1, mu=2) == pytest.approx(10 / 15)
+    with pytest.raises(symq.NotDerivable, match="depend on K"):
+        pairs.L(lam=1, mu=2)

@@ -220,7 +220,7 @@ def test_the_balance_equations_leave_out_what_cannot_happen():
 def test_refusals(rules, error, words):
     solution = Kernel(chain(rules)._problem.model)
     with pytest.raises(error, match=words):
-        _ = solution.L if error is symq.NotDerivable else chain(rules).L
+        _ = solution.L if error is symq.NotDerivable else chain(rules).L.expr
 
 
 def test_a_chain_that_stops_rising_is_left_to_others():

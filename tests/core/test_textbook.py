@@ -88,6 +88,18 @@ def test_the_derivation_has_the_grain_of_a_lecture():
     assert places == sorted(places)
 
 
+def test_a_policy_adds_to_the_plain_queue():
+    policy = symq.chain("""
+        (n, off) -> (n + 1, off) : lam  if n < N - 1
+        (N - 1, off) -> (N, on)  : lam
+        (n, on) -> (n + 1, on)   : lam
+        (n, on) -> (n - 1, on)   : mu   if n >= 2
+        (1, on) -> (0, off)      : mu
+    """)
+    assert_same(policy.L.short, "rho/(1 - rho) + (N - 1)/2")
+    assert textbook("rho/(1 - rho)") in policy.L.short.args
+
+
 def test_a_discrete_time_queue():
     slots = symq.chain(
         "0 -> 1 : p\nn -> n + 1 : p*(1 - q) if n >= 1\nn -> n - 1 : q*(1 - p)", time="discrete"

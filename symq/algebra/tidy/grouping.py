@@ -52,6 +52,7 @@ class Grouper:
         for atom in value.used():
             above, below = top.coefficients(atom), bottom.coefficients(atom)
             power = self.field(atom)
+            yield from self._geometric_part(value, atom)
             if sum(map(bool, below)) == 1 and 1 < sum(map(bool, above)) <= 4:
                 yield [c * power**e / bottom for e, c in enumerate(above) if c], 0
             elif atom == rho and below[0] and len(below) > 1 and not any(a.has(n, t) for a in value.used()):
@@ -60,6 +61,21 @@ class Grouper:
                 lead = above[lowest] / below[0] * power**lowest
                 if len(lead) == 2 and (value - lead).sign() != -1:
                     yield [lead, value - lead], _LIGHT_TRAFFIC_BONUS
+
+    def _geometric_part(self, value: Ratio, atom: Expr) -> Iterator[tuple[list[Ratio], float]]:
+        """c·ρ/(1 − ρ) plus something free of ρ: the plain queue, and what a vacation or a policy adds."""
+        unit = self.field(atom)
+        if atom not in self.where or value.parts()[1].subs(atom, 1):
+            return
+        try:
+            weight = (value * (1 - unit)).subs(atom, 1)
+        except ZeroDivisionError:
+            return  # a double pole
+        geometric = weight * unit / (1 - unit)
+        rest = value - geometric
+        # In ρ, the rate λ that the rest may hold is written ρμ.
+        if rest and not weight.used() and (atom not in rest.used() or len(rest.parts()[1].used()) > 1):
+            yield [geometric, rest], _LIGHT_TRAFFIC_BONUS
 
     def _factored(self, value: Ratio, search: bool = True) -> Form:
         number, factors = value.factors()

@@ -20,9 +20,13 @@ from symq.steps import Board, Kind, Result, Step, name
 from symq.symbols import keyword
 
 
+class NeedsCount(NotDerivable):
+    """The chain may be solved once a threshold, a jump or a capacity is a number."""
+
+
 def needs_a_value(symbol: Symbol, reason: str) -> NotDerivable:
     word = keyword(symbol)
-    return NotDerivable(f"{reason} Give {word} a value when the chain is built, as in {word}=3.")
+    return NeedsCount(f"{reason} Give {word} a value, as in {word}=3, to the chain or in the call.")
 
 
 class ChainSolution(Solution):

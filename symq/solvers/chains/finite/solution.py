@@ -10,7 +10,7 @@ from sympy import Expr
 from symq.algebra.constraints import completed, parameters_of
 from symq.errors import ModelError, NotDerivable
 from symq.models import ONLY_PHASE, Phase, Rules
-from symq.solvers.chains.base import ChainSolution
+from symq.solvers.chains.base import ChainSolution, NeedsCount
 from symq.solvers.chains.finite.elimination import FEW
 from symq.solvers.chains.finite.exploring import Undecided, constraints_of, finite_graph, horizon
 from symq.solvers.chains.finite.graph import Graph, State, listed
@@ -75,9 +75,7 @@ class Finite(ChainSolution):
         try:
             graph = finite_graph(self.rules)
         except Undecided as error:
-            raise NotDerivable(
-                f"{error} Do so when you build the chain: its states are then listed."
-            ) from None
+            raise NeedsCount(f"{error} Do so when you build the chain, or in the call.") from None
         if graph is None:
             raise Unanswered()
         return graph
