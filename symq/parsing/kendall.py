@@ -60,6 +60,7 @@ def read_kendall(text: str) -> Kendall:
     if not isinstance(text, str) or len(text) > _LONGEST:
         raise ParseError("expected Kendall notation, a short text such as 'M/M/1'")
     body, plus, after = text.partition("+")
+    body = _with_discipline_slot(body)
     slots = [(_cleaned(found[1]), found.start(1) + 1) for found in re.finditer(r"(?:^|[/|:])([^/|:]*)", body)]
     if len(slots) < 3:
         raise ParseError("expected at least arrivals/service/servers, as in M/M/1", 1, len(body) + 1)
@@ -87,6 +88,17 @@ def read_kendall(text: str) -> Kendall:
     return Kendall(arrival, service, servers, capacity, population, discipline, patience)
 
 
+def _with_discipline_slot(body: str) -> str:
+    """Read M/G/1-PS and M/G/1 PS as M/G/1/PS."""
+    found = re.fullmatch(r"(.*[/|]\s*[^\s/|-]+)[\s-]([^/|]+)", body)
+    named = (
+        found
+        and Discipline.find(_cleaned(found[2]))
+        and not Discipline.find(_cleaned(re.split("[/|]", body)[-1]))
+    )
+    return f"{found[1]}/{found[2]}" if found and named else body
+
+
 def _cleaned(slot: str) -> str:
     """Drop LaTeX and brackets, and spell raised and lowered characters with ^ and _."""
     slot = re.sub(r"\\(?:mathrm|text|mathit|rm)\b", "", slot)
@@ -97,7 +109,7 @@ def _cleaned(slot: str) -> str:
 
 
 def _law(word: str, column: int, role: str) -> Slot:
-    found = _LAW.fullmatch(word)
+    found = _LAW.fullmatch("M^X" if word.upper() == "MX" else word)
     if found is None or word.lower() in ("er", "erl"):
         if word.lower() in ("e", "h", "er", "erl", "erlang"):
             raise ParseError(f"{word} needs its number of phases, as in {word}_2 or {word}_k", 1, column)

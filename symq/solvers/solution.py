@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar
 
 import sympy
@@ -40,6 +40,17 @@ class Solution:
     @property
     def balance_equations(self) -> Step:
         raise Unanswered()
+
+
+def first_moment_only(mean: Callable[[], Result]) -> Callable[[int], Result]:
+    """The moments of a variable of which nothing but the mean is derived."""
+
+    def moment(order: int) -> Result:
+        if order > 1:
+            raise Unanswered()
+        return mean()
+
+    return moment
 
 
 def stable_if(board: Board, condition: Any, made: Step) -> Result:

@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
 import pytest
 import sympy
+from scipy import stats
 from support import assert_matches_direct
 
 from symq import Exponential, JobClass, Pareto, Uniform, UnstableError, queue
@@ -79,3 +81,42 @@ def test_without_preemption_those_who_find_the_server_busy_wait():
     station = queue("M/G/1", lam=0.5, service=Uniform(0, 2), discipline="SJF")
     assert float(station.wait_probability) == 0.5
     assert float(station.number_in_system.mean()) == float(station.L)
+
+
+def srpt_on_a_grid(law, lam):
+    """Schrage and Miller's mean sojourn, by the midpoint rule."""
+    ends = law.support()[0] + np.append(0, np.geomspace(1e-12, 1e8, 100_000))
+    size, mass = (ends[1:] + ends[:-1]) / 2, -np.diff(law.sf(ends))
+    first, second = (np.cumsum(size**r * mass) - size**r * mass / 2 for r in (1, 2))
+    above, spare = law.sf(size), 1 - lam * first
+    return (
+        (lam * (second + size**2 * above) / (2 * spare**2)) @ mass + (above / spare) @ np.diff(ends) + ends[0]
+    )
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.lognorm(1), stats.gamma(0.49, scale=2), stats.weibull_min(0.7, scale=1.5), stats.lomax(3)],
+    ids=lambda law: law.dist.name,
+)
+def test_srpt_needs_no_integral_inside_an_integral(law):
+    sojourn = queue("M/G/1", lam=0.3, service=law, discipline="SRPT").W
+    assert not any(part.function.has(sympy.Integral) for part in sojourn.expr.atoms(sympy.Integral))
+    assert float(sojourn) == pytest.approx(srpt_on_a_grid(law, 0.3), rel=1e-6)
+
+
+@pytest.mark.parametrize("shape", [2, 2.5])
+def test_srpt_with_a_power_tail_of_any_shape(shape):
+    sojourn = queue("M/G/1", lam=0.1, service=Pareto("a", 1), discipline="SRPT").W
+    assert sojourn(a=shape) == pytest.approx(srpt_on_a_grid(stats.pareto(shape), 0.1), rel=1e-6)
+
+
+def test_a_quantile_of_the_wait_for_many_servers():
+    station = queue("M/M/100", lam=95, mu=1)
+    expected = math.log(float(station.wait_probability) / 0.01) / 5
+    assert float(station.waiting_time.quantile(0.99)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("text", ["M/G/1-PS", "M/G/1 PS", "M|G|1 - ps"])
+def test_a_discipline_may_follow_a_dash(text):
+    assert float(queue(text, lam=0.5, service=Uniform(0, 2)).W) == 2

@@ -14,7 +14,7 @@ from symq.laws import TimeLaw
 from symq.models import Discipline, Station
 from symq.models.station import is_exponential
 from symq.solvers.once import once
-from symq.solvers.solution import STABLE, Solution, Unanswered
+from symq.solvers.solution import STABLE, Solution, Unanswered, first_moment_only
 from symq.solvers.stations.subsets import Subset, class_subset, size_subset
 from symq.solvers.variables.laws import Duration, stated_moment
 from symq.solvers.variables.transform import Transform, by_principle
@@ -254,15 +254,6 @@ class StationSolution(Solution):
     def _require_blind(self) -> None:
         if not self.station.discipline.blind or self.station.patience:
             raise Unanswered()
-
-
-def first_moment_only(mean: Callable[[], Result]) -> Callable[[int], Result]:
-    def moment(order: int) -> Result:
-        if order > 1:
-            raise Unanswered()
-        return mean()
-
-    return moment
 
 
 def mean_only(board: Board, names: Names, mean: Callable[[], Result]) -> Time:

@@ -11,10 +11,10 @@ from sympy import Expr
 
 from symq.algebra.nodes import each_case
 from symq.errors import NotDerivable
-from symq.solvers.solution import Unanswered
+from symq.solvers.solution import Unanswered, first_moment_only
 from symq.solvers.variables.laws import Duration
 from symq.solvers.variables.transform import Transform
-from symq.solvers.variables.variable import Names, Time
+from symq.solvers.variables.variable import Count, Names, Time
 from symq.steps import Kind, Prose, Result, name, step
 
 if TYPE_CHECKING:
@@ -87,6 +87,18 @@ class Subset:
     @cached_property
     def Lq(self) -> Result:
         return self._little(f"L_{{q,{self.mark}}}", self.Wq)
+
+    @cached_property
+    def number_in_system(self) -> Count:
+        return self._mean_count(self.mark, lambda: self.L)
+
+    @cached_property
+    def number_in_queue(self) -> Count:
+        return self._mean_count(f"q,{self.mark}", lambda: self.Lq)
+
+    def _mean_count(self, mark: str, mean: Callable[[], Result]) -> Count:
+        names = Names(f"N_{{{mark}}}", f"L_{{{mark}}}", f"P_{{{mark}}}(#)", f"P(N_{{{mark}}} = #)")
+        return Count(self.board, names, moment=first_moment_only(mean))
 
     @cached_property
     def utilization(self) -> Result:

@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr, Symbol
 from sympy.functions.combinatorial.numbers import stirling
 
+from symq.algebra.balls import decide
 from symq.algebra.nodes import Quantile, WholeQuantile, cases, each_case
 from symq.algebra.series import value_at
 from symq.errors import NotDerivable
@@ -281,10 +282,18 @@ class Time(Variable):
             text = Prose("Solve #.", sympy.Eq(tail.name, 1 - p))
             if weight != 1:
                 text += "The quantile is 0 when the atom at 0 already holds that much probability."
-                solved = cases((solved, self.board.decided(weight > 1 - p)), (0, True))
+                solved = cases((solved, self._exceeds(weight, 1 - p)), (0, True))
             return self.board.conclude(text, label, defined, solved, uses=[tail], tidy=False)
         text = Prose("The quantile is where the tail falls to #. It is found numerically.", 1 - p)
         return self.board.conclude(text, label, Quantile(tail.value, t, p), uses=[tail], tidy=False)
+
+    def _exceeds(self, value: Expr, bound: Expr) -> Any:
+        """SymPy would take minutes to compare a long sum of numbers, so that is decided here."""
+        written = sympy.Gt(self.board.expand(value), bound, evaluate=False)
+        verdict = None if written.free_symbols else decide(written, {})
+        return (
+            self.board.decided(value > bound) if verdict is None else sympy.true if verdict else sympy.false
+        )
 
 
 def difference(first: Expr, second: Expr) -> Expr:

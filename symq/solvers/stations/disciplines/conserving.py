@@ -9,8 +9,8 @@ from typing import Any
 from sympy import Expr
 
 from symq.algebra.linear import solve
-from symq.solvers.solution import Unanswered, load_below_one
-from symq.solvers.stations.base import BUSY, EMPTY, WAITS, StationSolution, first_moment_only
+from symq.solvers.solution import Unanswered, first_moment_only, load_below_one
+from symq.solvers.stations.base import BUSY, EMPTY, WAITS, StationSolution
 from symq.solvers.variables.busy_period import BusyPeriod
 from symq.solvers.variables.variable import BUSY_PERIOD, IN_QUEUE, IN_SYSTEM, SOJOURN, Count, Time
 from symq.steps import Board, Kind, Prose, Result, eq, step

@@ -15,6 +15,7 @@ from symq.errors import NotDerivable
 from symq.laws import Piece, TimeLaw
 from symq.laws.base import OpenIntegral
 from symq.laws.integrals import closed_integral
+from symq.laws.tails import tail_integral
 from symq.symbols import x
 
 _MOST_SIZES = 1000
@@ -61,6 +62,10 @@ def stretches(law: TimeLaw) -> list[Stretch]:
         first, second, third = (
             total + atom * low**r + _from(low, density, r) for r, total in enumerate(totals)
         )
+        if high is sympy.oo and first.has(sympy.uppergamma, sympy.erfc):
+            # With the 1 written as such, the share of larger jobs does not come from a cancellation.
+            above = tail_integral(density, 0, x)
+            first = first if above is None else 1 - above
         found.append(Stretch(low, high, atom, density, (first, second, third)))
         totals = [put(part, {x: high}) for part in found[-1].upto] if high is not sympy.oo else totals
     return found
@@ -84,4 +89,26 @@ def _from(low: Expr, density: Expr, power: int) -> Expr:
     closed = closed_integral(Piece(density, low, _UPPER), power)
     if closed is not None:
         return closed.xreplace({_UPPER: x})
+    if density.is_Add:
+        parts = [_from(low, term, power) for term in density.args]
+        if not any(part.has(OpenIntegral) for part in parts):
+            return sympy.Add(*parts)
+    if (whole := tail_integral(density, power, low)) is not None:
+        return whole - tail_integral(density, power, x)
+    if (closed := _power_law(low, density, power)) is not None:
+        return closed
     return OpenIntegral(put(x**power * density, {x: INNER}), (INNER, low, x))
+
+
+def _power_law(low: Expr, density: Expr, power: int) -> Expr | None:
+    """The same integral for a density c·wᵠ with w linear in u: expand uʳ in powers of w."""
+    scale, rest = density.as_independent(x, as_Add=False)
+    if not rest.is_Pow or rest.exp.has(x) or (slope := rest.base.diff(x)).has(x):
+        return None
+    total, start = sympy.S.Zero, put(rest.base, {x: low})
+    for (degree,), c in sympy.Poly(((x - put(rest.base, {x: sympy.S.Zero})) / slope) ** power, x).terms():
+        raised = rest.exp + degree + 1
+        total += c * (
+            sympy.log(rest.base / start) if raised == 0 else (rest.base**raised - start**raised) / raised
+        )
+    return scale * total / slope
