@@ -14,7 +14,7 @@ from symq.laws import NAMED
 from symq.models import JobClass
 from symq.symbols import is_higher_moment, keyword, loosely, spelled
 
-_CALLS = {**NAMED, "JobClass": JobClass}
+_CALLS: dict[str, Any] = {**NAMED, "JobClass": JobClass}
 
 
 def read_value(value: object, label: str, variables: tuple[Symbol, ...] = ()) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import sympy
 from scipy import stats
+from scipy.integrate import quad
 from support import assert_matches_direct
 
 from symq import Exponential, JobClass, Pareto, Uniform, UnstableError, queue
@@ -120,3 +121,17 @@ def test_a_quantile_of_the_wait_for_many_servers():
 @pytest.mark.parametrize("text", ["M/G/1-PS", "M/G/1 PS", "M|G|1 - ps"])
 def test_a_discipline_may_follow_a_dash(text):
     assert float(queue(text, lam=0.5, service=Uniform(0, 2)).W) == 2
+
+
+def test_a_job_of_one_size_under_srpt_reads_in_its_load():
+    sojourn = queue("M/M/1", discipline="SRPT").given_size("x").W
+    assert "R/(1 − ρₓ)²" in str(sojourn) and sojourn.derivation.verify().ok
+    assert sojourn(lam=2, mu=1, x=0.5) == pytest.approx(srpt_of_one_size(2, 0.5))
+
+
+def srpt_of_one_size(lam, size):
+    def load(u):
+        return lam * quad(lambda v: v * math.exp(-v), 0, u)[0]
+
+    square = quad(lambda v: v**2 * math.exp(-v), 0, size)[0] + size**2 * math.exp(-size)
+    return lam * square / (2 * (1 - load(size)) ** 2) + quad(lambda u: 1 / (1 - load(u)), 0, size)[0]

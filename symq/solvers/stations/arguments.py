@@ -9,7 +9,7 @@ from sympy import Expr
 
 from symq.algebra.nodes import cases
 from symq.laws.base import OpenIntegral
-from symq.solvers.stations.base import StationSolution, mean_only
+from symq.solvers.stations.base import BUSY, EMPTY, StationSolution, mean_only
 from symq.solvers.variables.transform import Transform, by_principle
 from symq.solvers.variables.variable import BUSY_PERIOD, IN_QUEUE, SOJOURN, WAITING, Count, Time
 from symq.steps import Board, Kind, Prose, Result, name
@@ -28,6 +28,11 @@ def all_but_the_first(solution: StationSolution) -> Count:
         )
 
     return Count(solution.board, IN_QUEUE, transform)
+
+
+def empty_when_idle(solution: StationSolution) -> Result:
+    text, busy = "The system is empty when the server is idle.", solution.busy
+    return solution.principle(text, EMPTY, 1 - BUSY, 1 - busy.value, uses=[busy])
 
 
 def by_conditioning(

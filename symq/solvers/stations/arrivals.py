@@ -12,8 +12,8 @@ from symq.algebra.solving import root_in_unit_interval
 from symq.models import Station
 from symq.models.station import is_exponential
 from symq.solvers.solution import load_below_one
-from symq.solvers.stations.arguments import all_but_the_first, by_conditioning
-from symq.solvers.stations.base import BUSY, EMPTY, LEVEL_CROSSING, StationSolution
+from symq.solvers.stations.arguments import all_but_the_first, by_conditioning, empty_when_idle
+from symq.solvers.stations.base import LEVEL_CROSSING, StationSolution
 from symq.solvers.variables.laws import Duration
 from symq.solvers.variables.transform import Transform, by_principle
 from symq.solvers.variables.variable import (
@@ -106,13 +106,7 @@ class Arrivals(StationSolution):
 
     @cached_property
     def p0(self) -> Result:
-        return self.principle(
-            "The system is empty when the server is idle.",
-            EMPTY,
-            1 - BUSY,
-            1 - self.busy.value,
-            uses=[self.busy],
-        )
+        return empty_when_idle(self)
 
     @cached_property
     def number_in_system(self) -> Count:

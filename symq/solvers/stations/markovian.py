@@ -65,6 +65,7 @@ class Markovian(MarkovianChain):
                 IN_QUEUE.moment(order),
                 *form.expect((n - servers) ** order, servers),
                 uses=[self.p0],
+                given=form.power_sums(order, servers),
             )
 
         def density() -> Result:

@@ -21,6 +21,7 @@ from symq.solvers.stations.base import (
     PASTA,
     WAITS,
 )
+from symq.solvers.stations.by_chain import ByChain
 from symq.solvers.stations.impatience import Impatience
 from symq.solvers.stations.phase_rules import Crew, PhaseRules
 from symq.solvers.variables.transform import Transform, by_principle
@@ -31,11 +32,11 @@ from symq.solvers.variables.variable import (
     Count,
     Names,
 )
-from symq.steps import Prose, Result, Step, name
+from symq.steps import Prose, Result, name
 from symq.symbols import n, z
 
 
-class PhasedCounts(Impatience):
+class PhasedCounts(ByChain, Impatience):
     """The numbers and rates. `Phased` adds the times."""
 
     def __init__(self, station: Station) -> None:
@@ -63,22 +64,6 @@ class PhasedCounts(Impatience):
         if method is None:
             raise Unanswered()
         return method(layout.rules, [self.model_step(text)], self.board)
-
-    @property
-    def stability(self) -> Result:
-        return self.chain.stability
-
-    @property
-    def balance_equations(self) -> Step:
-        return self.chain.balance_equations
-
-    @property
-    def p0(self) -> Result:
-        return self.chain.p0
-
-    @property
-    def number_in_system(self) -> Count:
-        return self.chain.level
 
     def _states(self, level: int) -> Iterator[tuple[Crew, Expr, Result]]:
         """Each state of a level in which an arrival can come, its rate of arrivals and its probability."""

@@ -16,15 +16,16 @@ from symq.solvers.stations.arguments import (
     by_conditioning,
     wait_plus_service,
 )
-from symq.solvers.stations.base import LEVEL_CROSSING, PASTA, StationSolution
+from symq.solvers.stations.base import LEVEL_CROSSING, PASTA
+from symq.solvers.stations.by_chain import ByChain
 from symq.solvers.variables.laws import Sizes
 from symq.solvers.variables.transform import Transform, by_principle
 from symq.solvers.variables.variable import AT_ARRIVAL, AT_DEPARTURE, SOJOURN, WAITING, Count, Time
-from symq.steps import Prose, Result, Step, name
+from symq.steps import Prose, name
 from symq.symbols import n, s, z
 
 
-class RuleSet(StationSolution):
+class RuleSet(ByChain):
     method = "generating-function"
 
     @classmethod
@@ -59,22 +60,6 @@ class RuleSet(StationSolution):
     def batch(self) -> Sizes:
         assert self.station.batch is not None
         return self.chain.batches.get(self.station.batch) or Sizes(self.board, self.station.batch)
-
-    @property
-    def stability(self) -> Result:
-        return self.chain.stability
-
-    @property
-    def balance_equations(self) -> Step:
-        return self.chain.balance_equations
-
-    @property
-    def p0(self) -> Result:
-        return self.chain.p0
-
-    @property
-    def number_in_system(self) -> Count:
-        return self.chain.level
 
     @cached_property
     def number_in_queue(self) -> Count:

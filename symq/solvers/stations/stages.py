@@ -10,7 +10,8 @@ from symq.laws import Erlang
 from symq.models import Rule, Rules, Station
 from symq.solvers.chains.skip_free import SkipFree
 from symq.solvers.stations.arguments import by_conditioning
-from symq.solvers.stations.base import EMPTY, LEVEL_CROSSING, PASTA, StationSolution
+from symq.solvers.stations.base import EMPTY, LEVEL_CROSSING, PASTA
+from symq.solvers.stations.by_chain import ByChain
 from symq.solvers.variables.transform import Transform, by_principle
 from symq.solvers.variables.variable import (
     AT_ARRIVAL,
@@ -29,7 +30,7 @@ from symq.symbols import i, n, s, z
 STAGES = Names("J", "E[J]", r"\Phi(#)", r"\phi_{#}")
 
 
-class Stages(StationSolution):
+class Stages(ByChain):
     method = "stages"
 
     @classmethod
@@ -55,14 +56,6 @@ class Stages(StationSolution):
         )
         rules = Rules((Rule(n + self.k, self.lam), Rule(n - 1, self.rate)))
         return SkipFree(rules, [self.model_step(text)], self.board, STAGES)
-
-    @property
-    def stability(self) -> Result:
-        return self.chain.stability
-
-    @property
-    def balance_equations(self) -> Step:
-        return self.chain.balance_equations
 
     @cached_property
     def mean_service(self) -> Result:

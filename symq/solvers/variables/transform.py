@@ -56,7 +56,9 @@ class Transform:
         """The derivative of this order at the point."""
         working = self.expanded(self.body, order + 1)[order]
         value, used = self.with_inner_values(working)
-        text = Prose(f"Differentiate {times(order)} at #.", sympy.Eq(self.variable, self.point))
+        text = Prose(
+            f"Differentiate # {times(order)} at #.", self(self.variable), sympy.Eq(self.variable, self.point)
+        )
         if self._is_indeterminate():
             text += "The quotient is 0/0 there, so use L'Hôpital's rule."
         shown = (

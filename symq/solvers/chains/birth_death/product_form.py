@@ -220,6 +220,20 @@ class ProductForm:
         )
         return shown, direct if 3 * sympy.count_ops(direct) < 2 * sympy.count_ops(value) else value
 
+    def power_sums(self, degree: int, start: Expr = sympy.S.Zero) -> list[Equation]:
+        """The sums Σ nʳ·wₙ over each run from `start` on, from which `expect` builds a polynomial's."""
+        lows = [w.low for w in self.weights]
+        runs = self.weights[lows.index(start) if start in lows else 0 :]
+        sums = [(w, r, w.power_sum(r)) for w in runs if not w.written_out for r in range(degree + 1)]
+        return [
+            eq(
+                sympy.Sum(n**r * WEIGHT(n), (n, w.low, w.end - 1)),
+                self.board.tidy(value.xreplace(self._named)),
+            )
+            for w, r, value in sums
+            if not value.has(sympy.Piecewise) and value is not sympy.oo
+        ]
+
     def times_p0(self, total: Expr) -> Expr:
         """P₀·total, in whichever of the named quantities makes it shortest."""
         factor = self.empty[1]
@@ -256,7 +270,8 @@ class ProductForm:
             return Transform(board, function, z, result.value, result.step)
 
         def moment(order: int) -> Result:
-            return board.conclude(SUMMED, IN_SYSTEM.moment(order), *self.expect(n**order), uses=[empty])
+            sides, working = self.expect(n**order), self.power_sums(order)
+            return board.conclude(SUMMED, IN_SYSTEM.moment(order), *sides, uses=[empty], given=working)
 
         def density() -> Result:
             return board.conclude(

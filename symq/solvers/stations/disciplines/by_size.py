@@ -19,7 +19,7 @@ from symq.solvers.stations.disciplines.conserving import Conserving, delay_cycle
 from symq.solvers.stations.disciplines.partial_moments import INNER, Stretch, stretches
 from symq.solvers.stations.subsets import Subset, size_subset
 from symq.solvers.variables.variable import WAITING
-from symq.steps import Given, Kind, Prose, Result, Step, eq, name
+from symq.steps import Given, Kind, Prose, Result, Step, eq, name, step
 from symq.symbols import x
 
 LOAD, SMALLER = name(r"\rho(#)"), name(r"\rho^-(#)")
@@ -73,7 +73,27 @@ class BySize(Conserving):
         if self._has_atoms:
             text += r"$\rho^-(x)$ leaves out those of size exactly $x$, which are served in order of arrival."
             equations.append(eq(SMALLER(x), self._by_cases(lambda part: self._smaller(part, x))))
-        return self.model_step(text, *equations)
+        chosen = [] if self.only is None else [self._chosen.size]
+        return self.model_step(text, *equations, uses=chosen)
+
+    @cached_property
+    def _chosen(self) -> Subset:
+        return size_subset(self, self.only)
+
+    @cached_property
+    def _named_load(self) -> Expr | None:
+        """A symbol for the load up to the chosen size, where that is one formula with symbols in it."""
+        if self.only is None or len(self.parts) > 1 or self._has_atoms:
+            return None
+        load = put(self._load(self.parts[0]), {x: self.only})
+        return self.board.abbreviate("rho_x", load) if load.free_symbols else None
+
+    @cached_property
+    def _size_step(self) -> Step:
+        if (symbol := self._named_load) is None:
+            return self._loads
+        shown = eq(symbol, LOAD(self.only), self.board.where[symbol])
+        return step("Name that load for the jobs in question.", shown, uses=[self._loads])
 
     @cached_property
     def stability(self) -> Result:
@@ -86,11 +106,14 @@ class BySize(Conserving):
                 )
             return result
         load = self.board.tidy(put(self._by_cases(self._load), {x: self.only}))
+        sides: tuple[Expr, ...] = LOAD(self.only), load
+        if self._named_load is not None:
+            load, sides = self._named_load, (self._named_load,)
         text = (
             "Larger jobs give way, so jobs of this size have a steady state if the load "
             "up to their size is below 1."
         )
-        return load_below_one(self.board, text, (load, (LOAD(self.only), load)), [self._loads])
+        return load_below_one(self.board, text, (load, sides), [self._size_step])
 
     def _residual(self, part: Stretch) -> Expr:
         if not self.preemptive:
@@ -151,6 +174,8 @@ class BySize(Conserving):
     def mean_wait(self, subset: Subset) -> Result:
         if subset.index is not None:
             return self._averaged(subset.waiting.moment(1), self.station.classes[subset.index].service)
+        if self._named_load is not None:
+            return self._in_names(subset, self._named_load)
         size, branches, lost = subset.size.value, [], sympy.S.Zero
         for part in self.parts:
             inside = (
@@ -170,6 +195,20 @@ class BySize(Conserving):
             subset.waiting.moment(1),
             cases(*branches),
             uses=[subset.size, self._wait],
+            kind=Kind.PRINCIPLE,
+            tidy=False,
+        )
+
+    def _in_names(self, subset: Subset, load: Expr) -> Result:
+        part, size, board = self.parts[0], subset.size.value, self.board
+        residual = board.abbreviate("R", put(self._residual(part), {x: size}))
+        value = board.tidy(self._first_wait.value.xreplace({_RESIDUAL(x): residual, LOAD(x): load}))
+        return board.conclude(
+            "Put in the law.",
+            subset.waiting.moment(1),
+            value + (self._stretching(part, size) if self.preemptive else 0),
+            given=[eq(residual, board.where[residual])],
+            uses=[subset.size, self._size_step, self._wait],
             kind=Kind.PRINCIPLE,
             tidy=False,
         )
@@ -200,4 +239,4 @@ class BySize(Conserving):
 
     @once
     def given_size(self, size: Expr) -> Subset:
-        return size_subset(BySize(self.station, size), size)
+        return BySize(self.station, size)._chosen

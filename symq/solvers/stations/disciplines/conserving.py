@@ -10,7 +10,8 @@ from sympy import Expr
 
 from symq.algebra.linear import solve
 from symq.solvers.solution import Unanswered, first_moment_only, load_below_one
-from symq.solvers.stations.base import BUSY, EMPTY, WAITS, StationSolution
+from symq.solvers.stations.arguments import empty_when_idle
+from symq.solvers.stations.base import BUSY, WAITS, StationSolution
 from symq.solvers.variables.busy_period import BusyPeriod
 from symq.solvers.variables.variable import BUSY_PERIOD, IN_QUEUE, IN_SYSTEM, SOJOURN, Count, Time
 from symq.steps import Board, Kind, Prose, Result, eq, step
@@ -41,13 +42,7 @@ class Conserving(StationSolution):
 
     @cached_property
     def p0(self) -> Result:
-        return self.principle(
-            "The system is empty when the server is idle.",
-            EMPTY,
-            1 - BUSY,
-            1 - self.busy.value,
-            uses=[self.busy],
-        )
+        return empty_when_idle(self)
 
     @cached_property
     def busy_period(self) -> Time:

@@ -1,0 +1,34 @@
+"""Stations that hand their transition rules to a method for chains."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+from symq.solvers.chains.base import ChainSolution
+from symq.solvers.stations.base import StationSolution
+from symq.solvers.variables.variable import Count
+from symq.steps import Result, Step
+
+
+class ByChain(StationSolution):
+    """The chain's level is the number in the system, unless a subclass says otherwise."""
+
+    @cached_property
+    def chain(self) -> ChainSolution:
+        raise NotImplementedError
+
+    @property
+    def stability(self) -> Result:
+        return self.chain.stability
+
+    @property
+    def balance_equations(self) -> Step:
+        return self.chain.balance_equations
+
+    @property
+    def p0(self) -> Result:
+        return self.chain.p0
+
+    @property
+    def number_in_system(self) -> Count:
+        return self.chain.level
