@@ -16,8 +16,8 @@ from symq.laws import BatchLaw, Discrete, Geometric
 
 MOST_STATES = 120_000
 MOST_MOVES = 3_000_000
-#: Eliminating a level takes about the cube of its number of states.
-_MOST_ELIMINATION = 2e10
+#: Eliminating a level stores about the square of its number of states, and takes about the cube.
+_MOST_FILL, _MOST_ELIMINATION = 8e6, 2e10
 _MOST_SIZES = 20_000
 _UNLIKELY_BATCH = 1e-24
 
@@ -61,7 +61,7 @@ class Chain:
         """By what factor the truncation can rise within the limits, if the levels go on widening."""
         widths = np.bincount(self.levels - self.levels[0]).astype(float)
         room = 1 / self.load
-        for costs, most in ((widths, MOST_STATES), (widths**3, _MOST_ELIMINATION)):
+        for costs, most in ((widths, MOST_STATES), (widths**2, _MOST_FILL), (widths**3, _MOST_ELIMINATION)):
             degree = math.log2(costs.sum() / costs[: (widths.size + 1) // 2].sum())
             room = min(room, (most / costs.sum()) ** (1 / max(degree, 1)))
         return room

@@ -79,7 +79,7 @@ def grown(solve: Callable[[int], S], top: int) -> S:
             ceiling = math.sqrt(top * higher) if ceiling == math.inf else 0
     if not best.tail <= TOLERABLE:
         raise PrecisionError(
-            f"The direct solve reached its size limit at level {top}, with probability "
+            f"The direct solve stopped at level {top}, for its size limit, with probability "
             f"{min(best.tail, 1):.1g} still in the tail: the load is too close to the limit, or the tail "
             "too heavy. Use simulate."
         )
@@ -87,11 +87,13 @@ def grown(solve: Callable[[int], S], top: int) -> S:
 
 
 def _out_of_reach(solution: Solution, room: float) -> bool:
-    """Whether the tail would be too heavy at the size limit, even if it fell twice as fast as it does."""
+    """Whether the tail would be too heavy at the size limit, even if it fell a little faster than it does."""
     middle, high = solution.above(5 / 8), solution.tail
     if not 0 < 4 * high < middle:
         return False
-    return 2 * 3.5 * (room - 1) * math.log(middle / high) < math.log(high / TOLERABLE)
+    # `middle` and `high` begin a quarter of the truncation apart, and `high` at 7/8 of it.
+    quarters = 4 * 7 / 8 * (room - 1)
+    return 1.3 * quarters * math.log(middle / high) < math.log(high / TOLERABLE)
 
 
 def _growth(solution: Solution) -> float:
