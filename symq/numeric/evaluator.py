@@ -131,11 +131,22 @@ class Evaluator:
             return other._at([point[symbol] for symbol in other.symbols])
         self._require_stability(point)
         try:
-            if isinstance(self.expr, Expr):
-                return to_float(self.expr, point, self.movable, sweep)
-            return decide(self.expr, point, self.movable)
+            if not isinstance(self.expr, Expr):
+                return decide(self.expr, point, self.movable)
+            value = to_float(self.expr, point, self.movable, sweep)
         except Undefined as error:
             raise PrecisionError(f"{plain(error.args[0])} has no value{_at_these(point)}.") from None
+        # At K = 1 or p = 0, a moment that does not exist may have no weight in the result.
+        edge = {symbol: number for symbol, number in point.items() if self._is_edge(symbol, number)}
+        if value == math.inf and edge and (other := self._other(edge)) is not None:
+            return other._at([point[symbol] for symbol in other.symbols])
+        return value
+
+    def _is_edge(self, symbol: Symbol, number: Expr) -> bool:
+        ends = (Domain.COUNT, Domain.PROBABILITY)
+        return number == 0 or (
+            number == 1 and any(c.value == symbol and c.domain in ends for c in self.constraints)
+        )
 
     def _admit(self, point: Point) -> Evaluator | None:
         """Check what these values decide. If they make another model, return its evaluator."""
@@ -153,6 +164,9 @@ class Evaluator:
         for check in self.checks:
             if set(check.symbols) <= point.keys():
                 check.run({symbol: point[symbol] for symbol in check.symbols})
+        return self._other(special)
+
+    def _other(self, special: Point) -> Evaluator | None:
         if not special or self._afresh is None:
             return None
         key = tuple(sorted(special.items(), key=str))

@@ -101,3 +101,10 @@ def test_a_moment_that_does_not_exist_is_infinite():
     assert heavy.waiting_time.var().derivation.verify().ok
     by_shape = queue("M/G/1", lam=0.3, service="Pareto(shape=a, scale=0.6)").Wq
     assert by_shape(a=2.5) == float(heavy.Wq) and by_shape(a=1.5) == math.inf
+
+
+def test_an_infinite_moment_with_no_weight():
+    mixed = queue("M/G/1", service=symq.Mixture(["p", "1 - p"], [symq.Pareto(1.5, 1), symq.Deterministic(1)]))
+    assert list(mixed.Wq(lam=0.1, p=[0, 0.5])) == pytest.approx([1 / 18, math.inf])
+    assert mixed.Wq.lambdify("lam", "p")(0.1, 0) == pytest.approx(1 / 18)
+    assert queue("M/G/1/K", service=symq.Pareto(1.5, 1)).waiting_time.var()(lam=1, K=1) == 0

@@ -84,7 +84,10 @@ def ordered_terms(total: Expr) -> tuple[Expr, ...]:
     else:
         terms.sort(key=lambda term: (-(degree(term, _RAISED) or 0), is_negative(term), not term.is_Number))
     first = next((term for term in terms if not is_negative(term)), terms[0])
-    return (first, *(term for term in terms if term is not first))
+    terms = [first, *(term for term in terms if term is not first)]
+    if len(terms) > 2 and terms[-1].is_Number and terms[-1] < 0 and terms[-2].has(rho):
+        terms[-2:] = terms[-1], terms[-2]  # k − 1 + 2ρ, which cannot be misread as holding ρ − 1
+    return tuple(terms)
 
 
 def _polynomial(total: Expr, terms: list[Expr]) -> list[Expr]:

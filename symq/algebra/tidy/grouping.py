@@ -73,7 +73,7 @@ class Grouper:
             return  # a double pole
         geometric = weight * unit / (1 - unit)
         rest = value - geometric
-        # In ρ, the rate λ that the rest may hold is written ρμ.
+        # A rest with other symbols below the line may hold ρ as well: there ρμ stands for λ.
         if rest and not weight.used() and (atom not in rest.used() or len(rest.parts()[1].used()) > 1):
             yield [geometric, rest], _LIGHT_TRAFFIC_BONUS
 
