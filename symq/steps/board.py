@@ -25,6 +25,8 @@ from symq.symbols import VARIABLES, is_higher_moment, n, rho, s, t, z
 _TYPICAL_VARIABLES = {z: fmpq(1, 20), s: fmpq(1, 7), t: fmpq(1), n: fmpq(3)}
 #: Beyond this size a formula is not factored again after its abbreviations are written out.
 _LARGEST_TIDIED = 400
+#: Beyond this size its limit at ρ = 1 is left to evaluation.
+_LARGEST_LIMIT = 2000
 
 
 class StandIn(Protocol):
@@ -222,7 +224,7 @@ class Board:
     def _with_unit_load(self, result: Result) -> Result:
         pivot, solved = self.solved_for_load()
         general = put(self.expand(result.value, keep=[rho]), {pivot: solved})
-        if not put(general, {rho: sympy.S.One}).has(sympy.nan, sympy.zoo) or _size(general) > _LARGEST_TIDIED:
+        if not put(general, {rho: sympy.S.One}).has(sympy.nan, sympy.zoo) or _size(general) > _LARGEST_LIMIT:
             return result
         limit = each_case(general, lambda part: value_at(part, {rho: sympy.S.One}))
         if limit.has(sympy.nan, sympy.zoo):

@@ -184,3 +184,16 @@ def test_derive_from_a_file(tmp_path):
     chosen = CliRunner().invoke(main, ["derive", str(path), "lines=1-3", "-q", "L"])
     assert chosen.exit_code == 0
     assert "Read line 3" in chosen.output
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"$\lambda P_n \overset{n<K}{=} \mu P_{n+1}$",
+        "Dla n mniejszego niż K:\n" + r"$$\lambda P_n = \mu P_{n+1}$$",
+        r"$$\lambda P_n = \mu P_{n+1} \quad \text{kun n on pienempi kuin K}$$",
+    ],
+)
+def test_a_range_that_is_not_understood_is_not_passed_over(text):
+    with pytest.raises(symq.SymqError, match="range"):
+        symq.balance(text)

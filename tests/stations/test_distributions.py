@@ -22,6 +22,9 @@ def test_unit_load_is_a_case_of_its_own():
     blocking = queue("M/M/1/K").blocking_probability
     assert blocking.short.args[-1].expr == 1 / (sympy.Symbol("K") + 1)
     assert blocking(lam=2, mu=2, K=4) == 0.2
+    # With two servers the weights are 1, 2, 2, 2, 2.
+    variance = queue("M/M/c/K").number_in_system.var().expr
+    assert variance.subs({"lamda": 2, "mu": 1, "c": 2, "K": 4}).doit() == sympy.Rational(140, 81)
 
 
 def test_the_wait_keeps_its_atom():

@@ -6,6 +6,7 @@ a range that is absent, rests on there being nothing more, so then nothing near 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 from sympy import oo
@@ -29,6 +30,9 @@ def refuse_leftovers(found: Recovered, statements: Iterable[Statement], equation
     )
     if not (ends_early or open_ended):
         return
+    statements = list(statements)
+    if found.cuts and open_ended:
+        _refuse_worded_bound(used[0], statements)
     letter, own = used[0].letter, [written.statement for written in used]
     first, last = min(s.line for s in own) - _NEAR, max(s.last_line for s in own) + _NEAR
     read = {
@@ -48,6 +52,24 @@ def refuse_leftovers(found: Recovered, statements: Iterable[Statement], equation
             raise (fault or statement.tokens[0]).error(
                 f"{problem}, and it may say where the chain ends; mend it, or leave it out with lines="
             )
+
+
+def _refuse_worded_bound(written: Written, statements: list[Statement]) -> None:
+    """Words in any language that run from the index to a size, such as "n … K", may well be its range."""
+    equation = written.statement
+    beside = [
+        part
+        for part in statements
+        if equation.line - 1 <= part.line <= equation.last_line and part.role in (Role.WORDS, Role.FRAGMENT)
+    ]
+    words = " ".join(token.text for part in beside for token in part.tokens)
+    said = re.search(r"\b([nijk])\b[^./]{1,40}?\b([KNB])\b(?! [(/])", words)
+    if said and said[1] in equation.letters and said[2] not in equation.letters:
+        index, size = said.groups()
+        raise ModelError(
+            f"{written} has no range, but the words beside it speak of {index} and {size}. It may hold at "
+            f"every level, or only up to {size}. Write the range in signs: {index} >= 0, or {index} < {size}."
+        )
 
 
 def _refuse_other_unknowns(used: list[Written], equations: list[Written]) -> None:

@@ -60,6 +60,9 @@ def _command(command: Token, ahead: list[Token]) -> list[Token]:
     if name == "tag" and any(token.kind is Kind.RELATION for token in ahead[-1].items):
         first, *rest = ahead.pop().items  # a range that is set as the label
         return [replace(first, gap=Gap.QUAD), *rest]
+    if name in ("overset", "underset", "stackrel") and _is_range(ahead[-1].items):
+        ahead.pop()
+        return [replace(command, kind=Kind.FAULT, text="a range set on a sign belongs after the equation")]
     if name in spellings.SKIPPED:
         del ahead[-2 if ahead[-1].is_sign("*") else -1 :]
         if name == "hspace" and ahead:
@@ -82,6 +85,10 @@ def _command(command: Token, ahead: list[Token]) -> list[Token]:
     if name == "dot":
         return [replace(inner[0], accent=name), *inner[1:]]
     return [replace(inner[0], accent=name, items=tuple(inner[1:]), end=argument.end)]
+
+
+def _is_range(tokens: Tokens) -> bool:
+    return any(t.kind is Kind.RELATION for t in tokens) and any(t.is_letter(*"nijk") for t in tokens)
 
 
 def _lettered(command: Token, argument: Token, inner: list[Token]) -> list[Token]:
