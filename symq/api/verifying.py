@@ -17,7 +17,7 @@ from symq.api.examples import concrete_example
 from symq.api.problem import Problem
 from symq.api.questions import Part, Question
 from symq.errors import ModelError, NotDerivable, PrecisionError, UnstableError
-from symq.models import Station
+from symq.models import Discipline, Station
 from symq.numeric.direct import solve_directly
 from symq.parsing.values import match, read_value
 from symq.render.verification import verification_text
@@ -152,8 +152,10 @@ def _station_questions(station: Station, found: dict[str, float]) -> Iterator[An
     yield _asking("number_at_arrival", "mean")
     yield _asking("number_at_departure", "mean")
     yield _asking("waiting_time", "var")
-    for variable, mean in (("waiting_time", "Wq"), ("sojourn_time", "W")):
-        yield lambda v=variable, m=mean: _tail_near(v, found.get(m))
+    # Under LIFO a tail comes from the busy period, which is slow to invert when service has atoms.
+    if station.discipline is Discipline.FIFO or not station.service.atoms():
+        for variable, mean in (("waiting_time", "Wq"), ("sojourn_time", "W")):
+            yield lambda v=variable, m=mean: _tail_near(v, found.get(m))
     yield _asking("busy_period", "mean")
 
 
