@@ -8,7 +8,9 @@ from __future__ import annotations
 from functools import cached_property
 
 import sympy
+from sympy import Expr
 
+from symq.algebra.field import Field
 from symq.algebra.nodes import put
 from symq.models import Station
 from symq.solvers.solution import Unanswered, load_below_one
@@ -28,7 +30,7 @@ from symq.solvers.variables.variable import (
     Count,
     Time,
 )
-from symq.steps import Kind, Prose, Result, Step, eq, name, step
+from symq.steps import Equation, Kind, Prose, Result, Step, eq, name, step
 from symq.symbols import j, n, s, x, z
 
 LEFT = name(AT_DEPARTURE.density)
@@ -69,6 +71,13 @@ def arrivals_during_service(solution: StationSolution, batch: Sizes | None, uses
     shown = [series] if batch else [integral, series]
     made = step(text, *shown, uses=[*uses, *(f.step for f in inner)], kind=Kind.PRINCIPLE)
     return Transform(solution.board, function, z, body, made, inner)
+
+
+def summed_balance(whole: Expr, empty: Expr, during: Expr, start: Expr = z) -> tuple[Equation, Expr, Expr]:
+    """The balance of departures times zⁿ, summed; and the N and D of its solution, whole = empty·N/D."""
+    summed = eq(whole, empty * start * during / z + during * (whole - empty) / z)
+    rest, kernel = Field()((summed.rhs - whole) * z).coefficients(whole)
+    return summed, (-rest / empty).expression(), kernel.expression()
 
 
 class Departures(StationSolution):
@@ -131,10 +140,9 @@ class Departures(StationSolution):
         whole, during = name(AT_DEPARTURE.transform)(z), self.during(z)
         start = self.restart(z) if self.restart else z
         series = eq(whole, sympy.Sum(LEFT(n) * z**n, (n, 0, sympy.oo)))
-        summed = eq(whole, LEFT(0) * start * during / z + during * (whole - LEFT(0)) / z)
+        summed, top, kernel = summed_balance(whole, LEFT(0), during, start)
         made = step("Multiply by $z^n$ and sum over $n$.", series, summed, uses=[self.balance_equations])
-        rest, kernel = self.board.tidier.field((summed.rhs - whole) * z).coefficients(whole)
-        parts = LEFT(0), self.board.plain_tidier((-rest / LEFT(0)).expression()), kernel.expression()
+        parts = LEFT(0), self.board.plain_tidier(top), kernel
         inner = [self.during, *filter(None, [self.restart])]
         return Quotient(
             self.board, r"Solve for $\Pi(z)$.", whole, parts, [made], inner, mean=AT_DEPARTURE.moment(1)

@@ -12,7 +12,7 @@ from symq.algebra.nodes import Coefficient
 from symq.algebra.series import LONGEST_WRITTEN_OUT
 from symq.models import Station
 from symq.solvers.stations.base import ADMITTED, BLOCKING, PASTA
-from symq.solvers.stations.departures import DURING, arrivals_during_service, evolution
+from symq.solvers.stations.departures import DURING, arrivals_during_service, evolution, summed_balance
 from symq.solvers.stations.finite_departures import LEFT, FiniteDepartures, P
 from symq.solvers.variables.inverting import coefficients
 from symq.solvers.variables.transform import Transform
@@ -86,11 +86,14 @@ class FiniteRoom(FiniteDepartures):
         closed, whole = self.during.closed(), name("U(#)")
         text = (
             r"These are the first equations of the chain with no limit, so up to a factor the $\Pi_n$ are "
-            "the coefficients $u_n$ of its generating function, whether or not that chain is stable."
+            "the coefficients $u_n$ of its generating function, whether or not that chain is stable. "
+            "Multiply by $z^n$, sum, and solve."
         )
-        named, value = ((1 - z) * k / (k - z) for k in (closed.name, closed.value))
-        series = eq(whole(z), sympy.Sum(_WEIGHT(n) * z**n, (n, 0, sympy.oo)), named)
-        made = step(text, series, uses=[self.balance_equations, closed])
+        summed, top, kernel = summed_balance(whole(z), sympy.S.One, closed.name)
+        named = self.board.plain_tidier(top) / kernel
+        value = named.xreplace({closed.name: closed.value})
+        series = eq(whole(z), sympy.Sum(_WEIGHT(n) * z**n, (n, 0, sympy.oo)))
+        made = step(text, series, summed, eq(whole(z), named), uses=[self.balance_equations, closed])
         exact = (
             coefficients(value, int(self.top))
             if self.top.is_Integer and self.top <= LONGEST_WRITTEN_OUT
@@ -98,7 +101,7 @@ class FiniteRoom(FiniteDepartures):
         )
         if exact is not None:
             return exact, sympy.Add(*exact), made
-        return Coefficient(value, z, n), Coefficient(closed.value / (closed.value - z), z, self.top - 1), made
+        return Coefficient(value, z, n), Coefficient(value / (1 - z), z, self.top - 1), made
 
     def _by_recursion(self) -> tuple[list[Expr], Expr, Step]:
         (chances, shown), field = self._chances, Field()
