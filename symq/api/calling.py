@@ -61,9 +61,8 @@ class Caller:
     def _evaluator(self, names: Sequence[str]) -> Evaluator:
         answer = self.answer
         symbols = [match(name, answer.parameters) for name in names]
-        if "rho" in names and symbols[names.index("rho")] is None:
-            pivot, solved = answer.solved_for_load(symbols)
-            return Caller(answer.narrowed({keyword(pivot): solved})).function(tuple(names))
+        if (stand_in := answer.load_stand_in(names)) is not None:
+            return Caller(answer.narrowed(stand_in)).function(tuple(names))
         for name, symbol in zip(names, symbols, strict=True):
             if symbol is None:
                 if match(name, [Symbol(old) for old in answer.problem.given]):

@@ -12,11 +12,10 @@ from symq.algebra.constraints import in_order, parameters_of
 from symq.algebra.exact import exact
 from symq.api.calling import Caller
 from symq.api.problem import Answer, Problem
-from symq.api.questions import Question
 from symq.errors import ModelError, PrecisionError, SymqError, UnstableError
 from symq.numeric.evaluator import is_array
 from symq.parsing.values import match, read_value
-from symq.symbols import is_higher_moment, keyword, parameter
+from symq.symbols import is_higher_moment, parameter
 
 
 @dataclass(frozen=True)
@@ -88,15 +87,12 @@ def point_of(problem: Problem, values: Mapping[str, Any]) -> Point:
         symbolic = problem.narrowed({k: v for k, v in values.items() if k not in numbers})
     except ModelError:
         return Point(problem, values, problem, problem.narrowed(values), {})
-    if "rho" in numbers and match("rho", symbolic.model.parameters) is None:
-        stability = symbolic.answer(Question().then("stability"))
-        pivot, solved = stability.solved_for_load(
-            [match(name, symbolic.model.parameters) for name in numbers]
-        )
-        numeric = symbolic.narrowed({keyword(pivot): solved}).narrowed(numbers)
+    if (stand_in := symbolic.load_stand_in(numbers)) is not None:
+        ((pivot, solved),) = stand_in.items()
+        numeric = symbolic.narrowed(numbers)
         known = {match(k, [*solved.free_symbols]): number_in(v, k) for k, v in numbers.items()}
         if (found := solved.xreplace(known)).is_number:
-            numbers = {k: v for k, v in numbers.items() if k != "rho"} | {keyword(pivot): found}
+            numbers = {k: v for k, v in numbers.items() if k != "rho"} | {pivot: found}
             return Point(symbolic, numbers, symbolic, symbolic.narrowed(numbers), numbers)
         return Point(problem, values, symbolic, numeric, {})
     if not all(match(name, symbolic.model.parameters) for name in numbers):

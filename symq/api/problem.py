@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -84,10 +84,8 @@ class Problem:
         if not values:
             return self
         given, known = {**self.given, **values}, self.model.parameters
-        if "rho" in values and rho not in known:
-            stability = self.answer(Question().then("stability"))
-            pivot, solved = stability.solved_for_load([match(name, known) for name in values])
-            return self.narrowed({keyword(pivot): solved}).narrowed(values)
+        if (stand_in := self.load_stand_in(values)) is not None:
+            return self.narrowed(stand_in).narrowed(values)
         formulas = all(match(name, known) and _is_formula(read_value(v, name)) for name, v in values.items())
         # A step that tells how the text was read has the old values in it, so such a model is read again.
         if formulas and not self.reading.steps:
@@ -96,6 +94,12 @@ class Problem:
             if not match(name, known) and match(name, [Symbol(old) for old in self.given]):
                 raise ModelError(f"{name} was given when the model was built. Leave it out there to vary it.")
         return replace(self, given=given, reading=self.read(given))
+
+    def load_stand_in(self, names: Collection[str]) -> dict[str, Expr] | None:
+        """`Answer.load_stand_in`, for the ρ of the stability condition."""
+        if "rho" not in names or rho in self.model.parameters:
+            return None
+        return self.answer(Question().then("stability")).load_stand_in(names)
 
     def answer(self, question: Question) -> Answer:
         if question not in self._answers:
@@ -210,20 +214,21 @@ class Answer:
         of_model = {
             k: v for k, v in values.items() if k not in asked or match(k, self.problem.model.parameters)
         }
-        if "rho" in of_model and match("rho", self.parameters) is None:
-            pivot, solved = self.solved_for_load([match(name, self.parameters) for name in values])
-            return self.narrowed({keyword(pivot): solved}).narrowed(values)
+        if (stand_in := self.load_stand_in(values)) is not None:
+            return self.narrowed(stand_in).narrowed(values)
         return self.problem.narrowed(of_model).answer(self.question.subs(assignments(asked, own)))
 
-    def solved_for_load(self, given: list[Symbol | None]) -> tuple[Symbol, Expr]:
-        """A parameter that has no value, written in terms of ρ, so that `rho=` can stand in for it."""
-        board = self.result.board
+    def load_stand_in(self, names: Collection[str]) -> dict[str, Expr] | None:
+        """If `rho` is among these keywords and is no parameter: one that has no value, written in ρ."""
+        if "rho" not in names or match("rho", self.parameters) is not None:
+            return None
+        board, given = self.result.board, [match(name, self.parameters) for name in names]
         if rho not in board.where:
             raise ModelError("This formula has no abbreviation rho. Give the model's own parameters.")
         definition = board.expand(rho)
         for pivot, solved in board.plain_tidier.pivots(board.plain_tidier.field(definition)):
             if pivot not in given:
-                return pivot, solved.expression()
+                return {keyword(pivot): solved.expression()}
         raise ModelError(
             f"rho stands for {definition}, which the other values already fix. Leave one of them out."
         )

@@ -75,10 +75,7 @@ class Verification(Sequence[Row]):
 
 def verify(problem: Problem, values: Mapping[str, Any], seed: int | None) -> Verification:
     """Check the formulas that hold for symbols, since those are what users take away, at these values."""
-    if "rho" in values and match("rho", problem.model.parameters) is None:
-        stability = problem.answer(Question().then("stability"))
-        pivot, solved = stability.solved_for_load([match(name, problem.model.parameters) for name in values])
-        problem = problem.narrowed({keyword(pivot): solved})
+    problem = problem.narrowed(problem.load_stand_in(values) or {})
     numeric = problem.narrowed(values)
     example, notes = concrete_example(numeric.model)
     if missing := example.parameters:

@@ -97,7 +97,7 @@ class Law:
         """The same law with values in place of symbols."""
         if not set(values) & set(self.parameters):
             return self
-        return type(self)(**_substituted(self._arguments, values))
+        return type(self)(**substituted(self._arguments, values))
 
     def _take(self, label: str, value: object, domain: Domain = Domain.POSITIVE) -> Expr:
         expr = exact(value, f"{label} of {type(self).__name__}")
@@ -230,15 +230,16 @@ def _symbols_in(value: Any) -> Iterator[Symbol]:
             yield from _symbols_in(item)
 
 
-def _substituted(value: Any, values: Mapping[Symbol, Expr]) -> Any:
-    if isinstance(value, Law):
-        return value.subs(values)
+def substituted(value: Any, values: Mapping[Symbol, Expr]) -> Any:
+    """Put values into a formula, into anything else with `subs`, and into tuples and tables of those."""
     if isinstance(value, sympy.Basic):
         return value.xreplace(values)
+    if hasattr(value, "subs"):
+        return value.subs(values)
     if isinstance(value, dict):
-        return {_substituted(key, values): _substituted(item, values) for key, item in value.items()}
+        return {substituted(key, values): substituted(item, values) for key, item in value.items()}
     if isinstance(value, tuple):
-        return tuple(_substituted(item, values) for item in value)
+        return tuple(substituted(item, values) for item in value)
     return value
 
 

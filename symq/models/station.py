@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
 
 import sympy
 from sympy import Expr, Symbol
@@ -13,6 +12,7 @@ from symq.algebra.constraints import Constraint, Domain, completed, in_order, pa
 from symq.algebra.exact import exact
 from symq.errors import ModelError
 from symq.laws import BatchLaw, Gamma, Law, TimeLaw, time_law
+from symq.laws.base import substituted
 from symq.models.disciplines import Discipline
 from symq.symbols import keyword
 
@@ -107,7 +107,7 @@ class Station:
         for constraint in constraints:
             constraint.check()
         parts = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "constraints"}
-        changed = {name: _substituted(part, values) for name, part in parts.items()}
+        changed = {name: substituted(part, values) for name, part in parts.items()}
         return replace(self, **changed, constraints=constraints)
 
     def _size_constraints(self) -> Iterator[Constraint]:
@@ -143,11 +143,3 @@ class Station:
 
 def is_exponential(law: TimeLaw) -> bool:
     return isinstance(law, Gamma) and law.shape == 1
-
-
-def _substituted(part: Any, values: Mapping[Symbol, Expr]) -> Any:
-    if isinstance(part, tuple):
-        return tuple(_substituted(item, values) for item in part)
-    if isinstance(part, sympy.Basic):
-        return part.xreplace(values)
-    return part.subs(values) if isinstance(part, Law | JobClass) else part

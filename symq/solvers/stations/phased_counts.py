@@ -11,7 +11,6 @@ from sympy import Expr
 
 from symq.models import Phase, Station
 from symq.solvers.chains.base import ChainSolution
-from symq.solvers.chains.registry import CHAIN_METHODS
 from symq.solvers.once import once
 from symq.solvers.solution import Unanswered
 from symq.solvers.stations.base import (
@@ -60,6 +59,9 @@ class PhasedCounts(ByChain, Impatience):
             if parts
             else ""
         )
+        # Imported here, so that the other stations do not wait for every chain solver to load.
+        from symq.solvers.chains.registry import CHAIN_METHODS
+
         method = next((m for m in CHAIN_METHODS if m.applies(layout.rules)), None)
         if method is None:
             raise Unanswered()
